@@ -28,7 +28,8 @@ _KERNEL_PACKAGES = ("circuit", "engine")
 
 
 @cache
-def _folder() -> Path | None:
+def kernel_folder() -> Path | None:
+    """Return the folder for compiled code, if there is a writable one."""
     digest = hashlib.sha256(f"{__version__} {numba.__version__}".encode() + Path(__file__).read_bytes())
     for package in _KERNEL_PACKAGES:
         for path in sorted((Path(__file__).parent / package).rglob("*.py")):
@@ -46,7 +47,7 @@ class _Locator(caching._CacheLocator):
         return cls(function, file)
 
     def get_cache_path(self) -> str:
-        return str(_folder())
+        return str(kernel_folder())
 
     def get_source_stamp(self) -> int:
         return 0
@@ -81,7 +82,7 @@ class _Cache(caching.FunctionCache):
 def kernel(function: _Function) -> _Function:
     """Compile a function that Python calls. It releases the interpreter lock and must not allocate."""
     dispatcher = numba.njit(**_OPTIONS)(function)
-    if _folder() is not None:
+    if kernel_folder() is not None:
         dispatcher._cache = _Cache(function)
     return cast(_Function, dispatcher)
 

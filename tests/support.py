@@ -6,6 +6,7 @@ import sys
 from pathlib import Path
 
 import simulator
+from simulator.engine.simd import target
 
 ROOT = Path(__file__).parents[1]
 COMMAND = [sys.executable, str(ROOT / "run_sim.py")]
@@ -46,3 +47,9 @@ def command(folder, *arguments, **options):
 def numbers(sweep):
     """Return the rows of a sweep without their timings."""
     return [dict(row) | {"kernel_seconds": None} for row in sweep.rows]
+
+
+def use_portable_instructions(monkeypatch):
+    """Compile stages as for a processor with no extensions."""
+    plain = (target.processor()[0], "", "")
+    monkeypatch.setattr(target, "processor", lambda: plain)

@@ -13,7 +13,7 @@ import simulator
 from benchmarks.spice import ring_period
 from lut.techfile import read_technology
 from simulator.cli.main import run
-from simulator.engine.euler.bend import fit_bends
+from simulator.engine.euler.bend import fit_bend
 
 HEAD = "vdd = 0.18\ntemperature = 100\n"
 
@@ -82,15 +82,15 @@ def test_the_7_nm_tables_give_the_ring_of_vacask(shared, tmp_path):
     assert simulator.Stepper(ring).dt <= simulator.Stepper(simulator.load("ring7.v")).dt / 10
 
     model = ring._model
-    bends, table = fit_bends(model.tables, model.technology.vt), model.tables[0]
+    bend, table = fit_bend(model.tables[0], model.technology.vt), model.tables[0]
     inside = (table.axis > -0.02) & (table.axis < 0.2)
     volts, (offset, by_gate, by_drain) = table.axis[inside], table.plane()
-    x = volts / model.technology.vt * bends.scale + bends.shift
+    x = volts / model.technology.vt * bend.scaling[0] + bend.scaling[1]
     fitted = (
         offset
         + by_gate * volts[:, None]
         + by_drain * volts
-        + np.polynomial.polynomial.polygrid2d(x, x, bends.powers[0])
+        + np.polynomial.polynomial.polygrid2d(x, x, np.log(2) * bend.powers.reshape(bend.rows, -1))
     )
     assert np.abs(fitted - table.values[np.ix_(inside, inside)]).max() < 0.01
 

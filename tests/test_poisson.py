@@ -4,49 +4,63 @@ import numba
 import numpy as np
 import pytest
 from scipy import stats
+from support import use_portable_instructions
 
-from simulator.engine import vector_math
-from simulator.engine.poisson import build_sampler, poisson_pair
+from simulator.engine.poisson import build_sampler, drawing
 from simulator.engine.random import (
+    Purpose,
     exponential,
+    lane_streams,
+    lane_words,
     reseed,
+    stream,
     two_exponentials,
     uniform,
-    uniforms,
     whole_and_fraction,
 )
-from simulator.engine.simd import load, store
+from simulator.engine.simd import functions, rows_of
+from simulator.engine.simd.control import Variable, loop
+from simulator.engine.simd.stages import bind
+from simulator.engine.team import build_plan, build_team, lead
+
+
+@pytest.fixture(params=["native", "portable"])
+def instructions(request, monkeypatch):
+    if request.param == "portable":
+        use_portable_instructions(monkeypatch)
 
 
 @numba.njit
-def fill_counts(sampler, means, counts):
-    for row in range(0, len(counts) // 16, 2):
-        a, b = poisson_pair(sampler, load(means, 0), load(means, 1))
-        store(counts, row, a)
-        store(counts, row + 1, b)
+def do(plan, stages, sampler, team):
+    lead(plan, stages, sampler, team)
 
 
-@numba.njit
-def exp_and_log(x):
-    powers, logs = np.empty_like(x), np.empty_like(x)
-    for row in range(len(x) // 16):
-        store(powers, row, vector_math.exp(load(x, row)))
-        store(logs, row, vector_math.log(load(powers, row)))
-    return powers, logs
+def run(stage, blocks, sampler=None):
+    plan = build_plan([[[(0, 0, blocks, 0, 0)]]])
+    do(plan, stage.addresses[None], sampler or build_sampler(1, 0, 1, 1), build_team(1, 0))
 
 
-@numba.njit
-def first_draws(lanes, stream):
-    out = np.empty(16 * 50, np.float32)
-    for row in range(50):
-        store(out, row, uniforms(lanes))
-    return out[::16], [uniform(stream) for _ in range(50)]
+def applied(task, function, x, y):
+    for row in loop(task.first, task.last):
+        y[row] = function(x[row])
 
 
-def draw(means, size):
-    counts = np.empty((size // 32, 32), np.float32)
-    fill_counts(build_sampler(1, 0), np.resize(np.float32(means), 32), counts.ravel())
+def apply(function, x):
+    y = rows_of(x)
+    run(bind(applied, function, rows_of(x), y), len(y))
+    return y.ravel()
+
+
+def draw(means, size, usual=3.0):
+    sampler = build_sampler(1, 0, 1, size // 16)
+    counts = sampler.counts.reshape(-1, 32)
+    counts[:] = np.resize(np.float32(means), 32)
+    run(drawing(sampler, usual), size // 32, sampler)
     return counts.astype(np.int64)
+
+
+def scalar_stream(seed):
+    return stream(seed, Purpose.CHARGES)
 
 
 def fit(counts, mean):
@@ -90,7 +104,7 @@ def waiting_times(stream, fresh):
 
 @pytest.mark.parametrize("fresh", [False, True])
 def test_waiting_times_are_exponential_also_from_consecutive_keys(fresh):
-    times = waiting_times(build_sampler(1, 0).stream, fresh)
+    times = waiting_times(scalar_stream(1), fresh)
     assert stats.kstest(times, "expon").pvalue > 1e-3
     assert stats.kstest(times[times > 7] - 7, "expon").pvalue > 1e-3
     assert abs(np.corrcoef(times[1:], times[:-1])[0, 1]) < 2e-3
@@ -106,7 +120,7 @@ def candidates(stream):
 
 
 def test_the_four_numbers_of_a_candidate_are_independent():
-    draws = candidates(build_sampler(1, 0).stream)
+    draws = candidates(scalar_stream(1))
     for times in draws.T[:2]:
         assert stats.kstest(times, "expon").pvalue > 1e-3
         assert stats.kstest(times[times > 8] - 8, "expon").pvalue > 1e-3
@@ -114,11 +128,21 @@ def test_the_four_numbers_of_a_candidate_are_independent():
     assert np.abs(np.corrcoef(draws.T) - np.eye(4)).max() < 2e-3
 
 
-def test_exp_and_log():
-    x = np.linspace(-60, 60, 160_000, dtype=np.float32)
-    powers, logs = exp_and_log(x)
-    assert np.abs(powers / np.exp(x.astype(float)) - 1).max() < 3e-7
-    assert np.abs(logs - np.log(powers.astype(float))).max() < 1e-5
+def test_counts_do_not_depend_on_the_usual_mean_or_the_instructions(instructions):
+    means = np.append(0, np.geomspace(1e-6, 40, 31))
+    counts = draw(means, 2**20, usual=0.1)
+    assert not counts[:, 0].any()
+    assert min(fit(counts[:, lane], means[lane]) for lane in range(16, 32)) > 1e-3 / 16
+    assert np.array_equal(counts, draw(means, 2**20, usual=30))
+
+
+def test_powers_and_logarithms(instructions):
+    x = np.linspace(-86, 86, 160_000, dtype=np.float32)
+    powers = apply(functions.exp2, x)
+    assert np.abs(powers / np.exp2(x.astype(float)) - 1).max() < 3e-7
+    assert np.abs(apply(functions.log, powers) - np.log(powers.astype(float))).max() < 1e-5
+    held = np.exp2(np.clip(2 * x.astype(float), -86, 86))
+    assert np.abs(apply(functions.rate_exp2, 2 * x) / held - 1).max() < 5e-6
 
 
 def xoshiro(state, bits, rotate, shift, mix):
@@ -135,12 +159,20 @@ def xoshiro(state, bits, rotate, shift, mix):
         s[3] = ((s[3] << mix) | (s[3] >> (bits - mix))) & mask
 
 
+def words(task, lanes, out):
+    state = [Variable(lanes[k]) for k in range(4)]
+    for row in loop(task.first, task.last):
+        out[row] = lane_words(state)
+
+
+@numba.njit
+def uniforms(state):
+    return [uniform(state) for _ in range(50)]
+
+
 def test_the_generators_follow_their_definition():
-    sampler = build_sampler(7, 0)
-    short, long = (
-        list(xoshiro(sampler.lanes[::16], 32, 7, 9, 11)),
-        list(xoshiro(sampler.stream, 64, 23, 17, 45)),
-    )
-    vector, scalar = first_draws(sampler.lanes, sampler.stream)
-    assert vector == pytest.approx(short, abs=1e-7)
-    assert scalar == pytest.approx(long, abs=1e-15)
+    lanes, state, out = lane_streams(7, 0, 1), scalar_stream(7), rows_of(np.zeros(800), np.uint32)
+    short, long = list(xoshiro(lanes[:, 0], 32, 7, 9, 11)), list(xoshiro(state, 64, 23, 17, 45))
+    run(bind(words, lanes, out), 50)
+    assert list(out[:, 0] / 2**32) == short
+    assert uniforms(state) == pytest.approx(long, abs=1e-15)

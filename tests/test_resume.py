@@ -127,7 +127,7 @@ def test_a_transient_goes_on_bit_for_bit_after_many_stops(engine, batch, runs, t
 
 def test_no_step_is_repeated_and_an_export_resumes(rd53, monkeypatch):
     made, progress = stop_after(monkeypatch, EulerBatch, "advance", 2)
-    options = {"time": "4us", "sample": "10ns", "seed": 1}
+    options = {"time": "12us", "sample": "10ns", "seed": 1}
     with pytest.raises(KeyboardInterrupt):
         simulator.transient(rd53, out="r.csv", progress=progress, **options)
     simulator.transient(rd53, out="r.csv", resume=True, **options)
@@ -198,8 +198,8 @@ def test_what_differs_is_named_and_the_checkpoint_stays(stopped, tmp_path, monke
     monkeypatch.setattr(checkpoint, "_WORTH_KEEPING", 0)
     with pytest.raises(simulator.InputError, match="Add --resume"):
         stopped(resume=False)
-    monkeypatch.setattr(checkpoint, "FORMAT_VERSION", 2)
-    with pytest.raises(simulator.InputError, match="has format 1"):
+    monkeypatch.setattr(checkpoint, "FORMAT_VERSION", 3)
+    with pytest.raises(simulator.InputError, match="has format 2"):
         stopped()
     assert (tmp_path / "r.h5.checkpoint").read_bytes() == before
 

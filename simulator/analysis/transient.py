@@ -131,7 +131,13 @@ def transient(
     shape = (runs, len(saved), -(-steps // stride))
     # An export takes 8 bytes a sample or more, beside the 4 of the result that it is made from.
     size = (12 if exported else 4) * math.prod(shape)
-    course = Course(partial(ExactEngine, job) if exact else partial(EulerEngine, job, runs), striker, steps)
+    course = Course(
+        partial(ExactEngine, job)
+        if exact
+        else partial(EulerEngine, job, runs, 1 if scheduler else min(threads, read_threads(None))),
+        striker,
+        steps,
+    )
     source = conditions.stimulus.file
     # What follows the name of a VCD file says how it is read.
     reading = (

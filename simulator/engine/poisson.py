@@ -1,8 +1,9 @@
-"""Poisson counts on vectors.
+"""Poisson counts on vectors, by inversion.
 
-A count is the number of k for which a uniform u lies below the survival function P(X > k). Float32
-cannot resolve the far tail, nor start the series of a large mean, so those few lanes are redone
-one at a time in float64. Thus no count is out of reach, however small the mean.
+A count is the number of k for which a uniform w lies above P(X ≤ k). That is where
+``z[k] = (Σⱼ≤ₖ meanʲ/j! − w·exp(mean)) · (c/mean)ᵏ`` is negative, and ``z[k] = z[k − 1]·c/mean + cᵏ/k!``
+takes one instruction. Float32 cannot resolve the far tail, nor the series of a large mean, so those few
+lanes are redone one at a time in float64. Thus no count is out of reach, however small the mean.
 """
 
 import math
@@ -11,70 +12,112 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from simulator.engine.random import Purpose, Stream, lane_streams, stream, uniform, uniforms
-from simulator.engine.simd import LANES, Vector, aligned, any_lane, load, store, where
-from simulator.engine.vector_math import exp
+from simulator.engine.random import Purpose, Stream, lane_streams, lane_words, stream, uniform
+from simulator.engine.simd import LANES, rows_of
+from simulator.engine.simd.control import Variable, as_long_as, loop, seldom
+from simulator.engine.simd.functions import LOG2_E, exp2
+from simulator.engine.simd.stages import Stage, Task, bind
+from simulator.engine.simd.target import has, rows_at_once
+from simulator.engine.simd.values import (
+    INDEX,
+    WORDS,
+    Array,
+    Value,
+    constant,
+    intrinsic,
+    joined,
+    to_bits,
+    to_floats,
+    where,
+)
 from simulator.jit import inline, routine
 
 _TAIL = 2.0**-13
 _LARGE = 24.0
-_TERMS = 128  # far more than a mean of _LARGE needs to reach _TAIL
-_RECIPROCALS = (1 / np.arange(1, _TERMS + 1)).astype(np.float32)
+_TERMS = 64  # far more than a mean of _LARGE needs to reach _TAIL
+_SCALE = 16.0  # c, which keeps all terms within the range of float32
+_WEIGHTS = np.array([2**31 * _SCALE**k / math.factorial(k) for k in range(_TERMS)], np.float32)
+_ROUND = 4
 
 
 class Sampler(NamedTuple):
-    """The generator states, and scratch for the means, uniforms and counts of two vectors."""
+    """The generator states of each tile, and scratch.
+
+    `counts` has two rows per block, which hold means until they are drawn. `slow` lists rows to redo.
+    """
 
     lanes: NDArray[np.uint32]
-    stream: Stream
-    scratch: NDArray[np.float32]
+    streams: NDArray[np.uint64]
+    counts: NDArray[np.float32]
+    slow: NDArray[np.int32]
 
 
-def build_sampler(seed: int, run: int) -> Sampler:
+def build_sampler(seed: int, run: int, tiles: int, rows: int) -> Sampler:
     """Seed a sampler."""
-    return Sampler(lane_streams(seed, run), stream(seed, Purpose.CHARGES, run), aligned(np.zeros(6 * LANES)))
+    streams = stream(seed, Purpose.CHARGES, run, tiles).reshape(tiles, -1)
+    scratch = rows_of(np.zeros(rows * LANES)), np.zeros(rows, np.int32)
+    return Sampler(lane_streams(seed, run, tiles), streams, *scratch)
 
 
-@inline
-def poisson_pair(sampler: Sampler, mean_a: Vector, mean_b: Vector) -> tuple[Vector, Vector]:
-    """Draw two independent vectors of counts. They share one loop, so that their latencies overlap."""
-    u_a, u_b = uniforms(sampler.lanes), uniforms(sampler.lanes)
-    slow_a, slow_b = (u_a < _TAIL) | (mean_a > _LARGE), (u_b < _TAIL) | (mean_b > _LARGE)
-    # A mean below the tail gives 0 here anyway, and its powers would be denormal, which is slow.
-    a, b = where(slow_a | (mean_a < _TAIL), 0.0, mean_a), where(slow_b | (mean_b < _TAIL), 0.0, mean_b)
-    term_a, term_b = exp(0.0 - a), exp(0.0 - b)
-    left_a, left_b = 1.0 - term_a - u_a, 1.0 - term_b - u_b
-    count_a, count_b = a * 0.0, b * 0.0
-    for start in range(0, _TERMS, 4):
-        for k in range(4):
-            count_a = where(left_a > 0.0, count_a + 1.0, count_a)
-            count_b = where(left_b > 0.0, count_b + 1.0, count_b)
-            term_a, term_b = term_a * (a * _RECIPROCALS[start + k]), term_b * (b * _RECIPROCALS[start + k])
-            left_a, left_b = left_a - term_a, left_b - term_b
-        if not any_lane((left_a > 0.0) | (left_b > 0.0)):
-            break
-        term_a, term_b = where(left_a > 0.0, term_a, 0.0), where(left_b > 0.0, term_b, 0.0)
-    if any_lane(slow_a | slow_b):
-        scratch = sampler.scratch
-        store(scratch, 0, mean_a)
-        store(scratch, 1, mean_b)
-        store(scratch, 2, u_a)
-        store(scratch, 3, u_b)
-        store(scratch, 4, count_a)
-        store(scratch, 5, count_b)
-        _redo_slow_lanes(scratch, sampler.stream)
-        count_a, count_b = load(scratch, 4), load(scratch, 5)
-    return count_a, count_b
+def drawing(sampler: Sampler, usual_mean: float) -> Stage:
+    """Return the stage that draws a tile's counts. It returns what `redo_slow_lanes` needs.
+
+    `usual_mean` only sets how many terms are summed before the first look at whether they are enough.
+    """
+    usual_count = usual_mean + 3 * math.sqrt(usual_mean)
+    terms = min(max(_ROUND * math.ceil(usual_count / _ROUND), _ROUND), 24)
+    return bind(_draw, sampler.lanes, sampler.counts, sampler.slow, _WEIGHTS, terms)
+
+
+def _draw(task: Task, lanes: Array, counts: Array, slow_rows: Array, weights: Array, terms: int) -> Value:
+    state = [Variable(lanes[4 * task.tile + k]) for k in range(4)]
+    listed = Variable(task.spare)
+    for row in loop(task.spare, task.spare + 2 * (task.last - task.first), rows_at_once(4)):
+        mean, words = counts[row], joined(lane_words(state) >> 1 for _ in row.parts)
+        slow = (words > int(2**31 * (1 - _TAIL)) - 1) | (mean > _LARGE)
+        start = where(slow, 1.0, float(_WEIGHTS[0]) - to_floats(words) * exp2(mean * LOG2_E))
+        counts[row] = to_floats(_count_negative(start, _SCALE / mean, weights, terms))
+        with seldom(slow):
+            counts[row] = where(slow, 0.0 - mean, counts[row])
+            for one in row.split():
+                slow_rows[listed.value], listed.value = one, listed.value + 1
+    for k in range(4):
+        lanes[4 * task.tile + k] = state[k].value
+    return listed.value - task.spare
+
+
+def _count_negative(z: Value, ratio: Value, weights: Array, terms: int) -> Value:
+    # One instruction can shift a sign into a word, whose ones are then counted.
+    shifting = has("avx512vbmi2") and has("avx512vpopcntdq")
+    signs = to_bits(z) >> 31
+    for k in range(1, terms):
+        z = z * ratio + weights[k]
+        if shifting:
+            signs = intrinsic("fshl.v16i32", WORDS, signs, to_bits(z), constant(WORDS, 1))
+        else:
+            signs += to_bits(z) >> 31
+    count = Variable(intrinsic("ctpop.v16i32", WORDS, signs) if shifting else signs)
+    last, done = Variable(z), Variable(constant(INDEX, terms))
+    for _ in as_long_as(lambda: last.value < 0.0):
+        for k in range(_ROUND):
+            last.value = last.value * ratio + weights[done.value + k]
+            count.value += to_bits(last.value) >> 31
+        done.value += _ROUND
+        with seldom(done.value > _TERMS - _ROUND):
+            last.value = last.value * 0.0
+    return count.value
 
 
 @routine
-def _redo_slow_lanes(scratch: NDArray[np.float32], state: Stream) -> None:
-    for lane in range(2 * LANES):
-        mean = float(np.float64(scratch[lane]))
-        if mean > _LARGE:
-            scratch[4 * LANES + lane] = _large(state, mean)
-        elif scratch[2 * LANES + lane] < _TAIL:
-            scratch[4 * LANES + lane] = _invert(_TAIL * uniform(state), mean)
+def redo_slow_lanes(sampler: Sampler, spare: int, rows: int, tile: int) -> None:
+    """Draw the lanes of the listed rows in which a stage has left minus their mean."""
+    state = sampler.streams[tile]
+    for k in range(spare, spare + rows):
+        for lane in range(LANES):
+            mean = -float(np.float64(sampler.counts[sampler.slow[k], lane]))
+            if mean > 0:
+                count = _large(state, mean) if mean > _LARGE else _invert(_TAIL * uniform(state), mean)
+                sampler.counts[sampler.slow[k], lane] = count
 
 
 @inline

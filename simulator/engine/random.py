@@ -15,7 +15,9 @@ from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from lut.quantity import parse_count
-from simulator.engine.simd import LANES, Vector, aligned, load, store, to_floats
+from simulator.engine.simd import LANES, rows_of
+from simulator.engine.simd.control import Variable
+from simulator.engine.simd.values import Value
 from simulator.jit import inline, routine
 
 Stream = NDArray[np.uint64]
@@ -44,18 +46,16 @@ def generator(seed: int, purpose: Purpose, run: int = 0) -> np.random.Generator:
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(purpose, run)))
 
 
-def stream(seed: int, purpose: Purpose, run: int = 0) -> Stream:
-    """Return the state for `uniform`."""
-    return (
-        np.random.SeedSequence(seed, spawn_key=(purpose, run)).generate_state(4, np.uint64).astype(np.uint64)
-    )
+def stream(seed: int, purpose: Purpose, run: int = 0, count: int = 1) -> Stream:
+    """Return the state for `uniform`, or `count` of them end to end."""
+    sequence = np.random.SeedSequence(seed, spawn_key=(purpose, run))
+    return sequence.generate_state(4 * count, np.uint64).astype(np.uint64)
 
 
-def lane_streams(seed: int, run: int = 0) -> NDArray[np.uint32]:
-    """Return the state for `uniforms`."""
-    return aligned(
-        np.random.SeedSequence(seed, spawn_key=(Purpose.LANES, run)).generate_state(4 * LANES), np.uint32
-    )
+def lane_streams(seed: int, run: int, count: int) -> NDArray[np.uint32]:
+    """Return `count` states for `lane_words`, of four rows each."""
+    sequence = np.random.SeedSequence(seed, spawn_key=(Purpose.LANES, run))
+    return rows_of(sequence.generate_state(4 * LANES * count), np.uint32)
 
 
 @intrinsic
@@ -159,15 +159,11 @@ def _settle(state: Stream, layer: int, x: float) -> float:
     return waited + x
 
 
-@inline
-def uniforms(state: NDArray[np.uint32]) -> Vector:
-    """Draw a multiple of 2⁻³¹ from [0, 1] in each lane with xoshiro128++, rounded to float32."""
-    a, b, c, d = load(state, 0), load(state, 1), load(state, 2), load(state, 3)
+def lane_words(state: list[Variable]) -> Value:
+    """In a stage, draw 32 bits in each lane with xoshiro128++."""
+    a, b, c, d = (row.value for row in state)
     total = a + d
-    word = ((total << 7) | (total >> 25)) + a
     c, d = c ^ a, d ^ b
-    store(state, 0, a ^ d)
-    store(state, 1, b ^ c)
-    store(state, 2, c ^ (b << 9))
-    store(state, 3, (d << 11) | (d >> 21))
-    return to_floats(word >> 1) * 2.0**-31
+    for row, value in zip(state, (a ^ d, b ^ c, c ^ (b << 9), (d << 11) | (d >> 21)), strict=True):
+        row.value = value
+    return ((total << 7) | (total >> 25)) + a

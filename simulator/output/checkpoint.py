@@ -20,7 +20,7 @@ from lut.quantity import format_quantity
 from simulator.output.checkpoint_settings import differences
 from simulator.output.packing import pack, unpack
 
-FORMAT, FORMAT_VERSION = "subnoise checkpoint", 1
+FORMAT, FORMAT_VERSION = "subnoise checkpoint", 2
 INTERVAL = 5.0
 """The least seconds between saves, and before the first."""
 _WORK_PER_SAVE, _LONGEST_INTERVAL = 20, 600.0

@@ -3,7 +3,7 @@
 Vectors evaluate it several times faster than they could gather from the table.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from lut.errors import warn
 from lut.table import RateTable
-from simulator.engine.simd import Vector, larger, smaller
-from simulator.jit import inline
+from simulator.engine.simd.functions import LOG2_E, polynomial, within
+from simulator.engine.simd.values import Value
 
 TOLERANCE = 1e-3
 """The root mean square error of ln(forward) to reach."""
@@ -22,31 +22,27 @@ _REACH = 0.5
 """The share of a table's margin that is fitted. Beyond it the plane's slopes take over."""
 
 
-class Bends(NamedTuple):
-    """``powers[polarity, i, j]`` multiplies xⁱ·yʲ, for i and j below ``terms[polarity]``.
+class Bend(NamedTuple):
+    """``powers[i·columns + j]`` multiplies xⁱ·yʲ, to give log₂ of a factor. A formula device has no rows.
 
-    x and y are vgs and vds times `scale`, plus `shift`, and held within ±1. A formula device has no terms.
+    x and y are vgs and vds times ``scaling[0]``, plus ``scaling[1]``, and held within ±1.
     """
 
     powers: NDArray[np.float32]
-    terms: NDArray[np.int32]
-    scale: np.float32
-    shift: np.float32
+    scaling: NDArray[np.float32]
+    rows: int
+    columns: int
 
 
-def fit_bends(tables: tuple[RateTable, RateTable], vt: float) -> Bends:
-    """Fit both transistors, with as few terms as reach `TOLERANCE`."""
-    axis = tables[0].axis
+def fit_bend(table: RateTable, vt: float) -> Bend:
+    """Fit a transistor, with as few terms as reach `TOLERANCE`."""
+    axis = table.axis
     skipped = int(-axis[0] * (1 - _REACH) / (axis[1] - axis[0]))
     kept = slice(skipped, len(axis) - skipped)
-    axis, powers = axis[kept], np.zeros((2, _MOST_TERMS, _MOST_TERMS), np.float32)
-    terms = np.zeros((2, 2), np.int32)
-    for polarity, table in enumerate(tables):
-        offset, by_gate, by_drain = table.plane()
-        found = _fit(table.values[kept, kept] - (offset + by_gate * axis[:, None] + by_drain * axis))
-        powers[polarity, : found.shape[0], : found.shape[1]], terms[polarity] = found, found.shape
-    width = axis[-1] - axis[0]
-    return Bends(powers, terms, np.float32(2 * vt / width), np.float32(-(axis[0] + axis[-1]) / width))
+    axis, (offset, by_gate, by_drain) = axis[kept], table.plane()
+    found = _fit(table.values[kept, kept] - (offset + by_gate * axis[:, None] + by_drain * axis))
+    scaling = np.array([2 * vt, -(axis[0] + axis[-1])]) / (axis[-1] - axis[0])
+    return Bend((LOG2_E * found).astype(np.float32).ravel(), scaling.astype(np.float32), *found.shape)
 
 
 def _fit(values: NDArray[np.float64]) -> NDArray[np.float64]:
@@ -68,15 +64,8 @@ def _fit(values: NDArray[np.float64]) -> NDArray[np.float64]:
     return np.asarray(change[:rows, :rows] @ weights[:rows, :columns] @ change[:columns, :columns].T)
 
 
-@inline
-def bend(bends: Bends, polarity: int, vgs: Vector, vds: Vector) -> Vector:
-    """Return what to add to the plane."""
-    x = smaller(larger(vgs * bends.scale + bends.shift, -1.0), 1.0)
-    y = smaller(larger(vds * bends.scale + bends.shift, -1.0), 1.0)
-    total = x * 0.0
-    for i in range(bends.terms[polarity, 0] - 1, -1, -1):
-        row = y * 0.0
-        for j in range(bends.terms[polarity, 1] - 1, -1, -1):
-            row = row * y + bends.powers[polarity, np.uint64(i), np.uint64(j)]
-        total = total * x + row
-    return total
+def bent(bend: Any, vgs: Value, vds: Value) -> Value:
+    """In a stage, return what a `Bend` adds to the plane."""
+    x, y = (within(volts * bend.scaling[0] + bend.scaling[1], 1.0) for volts in (vgs, vds))
+    rows = [[bend.powers[i * bend.columns + j] for j in range(bend.columns)] for i in range(bend.rows)]
+    return polynomial(x, [polynomial(y, row) for row in rows])

@@ -1,19 +1,19 @@
 """The charges that free-standing transistors pass in one step. A block holds switches of one polarity."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from simulator.circuit.circuit import Model
 from simulator.circuit.switches import half_moves, incidence
-from simulator.engine.euler.bend import bend
+from simulator.engine.euler.device import SUPPLY, log_conductance
 from simulator.engine.euler.layout import Layout
-from simulator.engine.euler.means import Gates, Stacks
-from simulator.engine.poisson import Sampler, poisson_pair
-from simulator.engine.simd import Vector, fetch, item, larger, load, smaller, store
-from simulator.engine.vector_math import exp
-from simulator.jit import inline, routine
+from simulator.engine.euler.means import store_braked
+from simulator.engine.simd.control import loop
+from simulator.engine.simd.functions import LOG2_E, rate_exp2
+from simulator.engine.simd.stages import Task
+from simulator.engine.simd.values import Array, fetch, joined, larger, smaller
 
 
 class Flows(NamedTuple):
@@ -21,14 +21,13 @@ class Flows(NamedTuple):
 
     A PMOS has its ends swapped and its voltages counted down from the supply, and then acts like an NMOS.
     `jump` is how far one charge moves the ends together. Node block b gains rows ``first[b]`` to
-    ``first[b + 1]`` of `signs` times the flows at `sources`. The gains start at the row `first_gain`.
+    ``first[b + 1]`` of `signs` times the flows at `sources`.
     """
 
     polarity: NDArray[np.int32]
     terminals: NDArray[np.uint32]
     half_moves: NDArray[np.float32]
     jump: NDArray[np.float32]
-    first_gain: int
     first: NDArray[np.int32]
     sources: NDArray[np.uint32]
     signs: NDArray[np.float32]
@@ -37,7 +36,7 @@ class Flows(NamedTuple):
 def build_flows(
     model: Model, layout: Layout, first_gain: int, jumps: bool
 ) -> tuple[Flows | None, NDArray[np.int64]]:
-    """Return the tables if there are switches, and the address of each one's gain."""
+    """Return any switches' tables, and the address of each one's gain, from the row `first_gain` on."""
     switches, width = model.switches, layout.blocks.shape[1]
     if not len(switches.ends):
         return None, np.empty(0, np.int64)
@@ -57,7 +56,6 @@ def build_flows(
         terminals=layout.table(layout.address[terminals][blocks].transpose(0, 2, 1), np.uint32),
         half_moves=layout.table(jumps * moves[blocks].transpose(0, 2, 1)),
         jump=layout.table(2 * (moves[:, 1] - moves[:, 0])[blocks]),
-        first_gain=first_gain,
         first=first,
         sources=sources,
         signs=signs,
@@ -65,46 +63,25 @@ def build_flows(
     return flows, first_gain * width + address
 
 
-@routine
-def pass_charges(
-    flows: Flows, gates: Gates, stacks: Stacks, volts: NDArray[np.float32], sampler: Sampler, whole: bool
+def find_flows(
+    task: Task, polarity: int, device: Any, flows: Any, gain: Array, volts: Array, counts: Array
 ) -> None:
-    """Fill ``stacks.flow`` with Poisson counts if charges are `whole`, and else with their means."""
-    for block in range(len(flows.polarity)):
-        polarity, row = flows.polarity[block], 3 * block
-        flip, origin = np.float32(1 - 2 * polarity), np.float32(polarity) * gates.supply
-        a = origin + flip * fetch(volts, flows.terminals, row)
-        b = origin + flip * fetch(volts, flows.terminals, row + 1)
-        control = origin + flip * fetch(volts, flows.terminals, row + 2)
-        by_a, by_b, by_control = (
-            item(flows.half_moves, row),
-            item(flows.half_moves, row + 1),
-            item(flows.half_moves, row + 2),
-        )
-        gain = load(stacks.gain, flows.first_gain + block)
-        forth = gain * _mean(gates, polarity, a + by_a, b + by_b, control + by_control)
-        back = gain * _mean(gates, polarity, b - by_b, a - by_a, control - by_control)
-        brake = 1.0 / larger(larger(forth, back) * item(flows.jump, block), 1.0)
-        forth, back = forth * brake, back * brake
-        if whole:
-            forth, back = poisson_pair(sampler, forth, back)
-        store(stacks.flow, block, forth - back)
+    """The stage that gives each block two rows of `counts`: the means from its first end, and back."""
+    for block in loop(task.first, task.last):
+        terminals = [fetch(volts, flows.terminals, 3 * block + k) for k in range(3)]
+        if polarity:
+            terminals = [device.numbers[SUPPLY] - each for each in terminals]
+        moves = [flows.half_moves[3 * block + k] for k in range(3)]
+        forth = [each + move for each, move in zip(terminals, moves, strict=True)]
+        b, a, control = (each - move for each, move in zip(terminals, moves, strict=True))
+        start, end, gate = (joined(pair) for pair in zip(forth, (a, b, control), strict=True))
+        exponent = log_conductance(device, gate, smaller(start, end), larger(start, end)) - end * LOG2_E
+        means = (gain[block] * rate_exp2(exponent)).split()
+        store_braked(counts, task.spare + 2 * (block - task.first), means[0], means[1], flows.jump[block])
 
 
-@inline
-def _mean(gates: Gates, polarity: int, start: Vector, end: Vector, control: Vector) -> Vector:
-    source, drain = smaller(start, end), larger(start, end)
-    exponent = gates.planes[polarity, 0] + gates.planes[polarity, 1] * control - end
-    exponent += gates.planes[polarity, 2] * source + gates.planes[polarity, 3] * drain
-    return exp(
-        exponent + bend(gates.bends, polarity, control - gates.planes[polarity, 4] * source, drain - source)
-    )
-
-
-@inline
-def with_flows(flows: Flows | None, stacks: Stacks, block: int, change: Vector) -> Vector:
-    """Add what switches have passed to the change in a block's charges."""
-    if flows is not None:
-        for row in range(flows.first[block], flows.first[block + 1]):
-            change += item(flows.signs, row) * fetch(stacks.flow, flows.sources, row)
-    return change
+def net_flows(task: Task, counts: Array, passed: Array) -> None:
+    """The stage that keeps the difference of each block's two counts."""
+    for block in loop(task.first, task.last):
+        row = task.spare + 2 * (block - task.first)
+        passed[block] = counts[row] - counts[row + 1]

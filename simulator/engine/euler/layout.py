@@ -2,7 +2,7 @@
 
 A block is the gates that one vector computes. In the narrow layout it is up to 16 gates of one cell
 and one run; in the wide layout, one gate in 16 runs. A table of the layout has a row of 16 values
-per block in the first case and one value in the second, and the same kernel compiles for either.
+per block in the first case and one value in the second, and the same stages compile for either.
 """
 
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ import scipy.sparse as sparse
 from numpy.typing import DTypeLike, NDArray
 
 from simulator.circuit.circuit import Model
-from simulator.engine.simd import LANES, aligned
+from simulator.engine.simd import LANES, aligned, rows_of
 
 _GATHER_PENALTY = 1.6
 """What a narrow block costs over a wide one, which needs no gathers."""
@@ -49,8 +49,8 @@ class Layout:
         return addresses * self.runs + np.arange(runs)[:, None]
 
     def table(self, rows: NDArray[Any], dtype: DTypeLike = np.float32) -> NDArray[Any]:
-        """Shape values as `simd.item` reads them."""
-        return aligned(rows.reshape(-1) if self.wide else rows.reshape(-1, LANES), dtype)
+        """Shape values so that a stage reads one row for each block."""
+        return aligned(rows.reshape(-1), dtype) if self.wide else rows_of(rows, dtype)
 
     def node_table(self, values: NDArray[np.float64]) -> NDArray[np.float32]:
         """Arrange one value per node, with 0 in the padding."""

@@ -1,10 +1,12 @@
-"""Voltages from charges, by the LDLᵀ factors of C or by Gauss-Seidel sweeps, whichever costs less.
+"""Voltages from charges, by the LDLᵀ factors of C or by Jacobi sweeps, whichever costs less.
 
-The sweeps start from the last step's voltages. The charges are the state, so what the sweeps leave
-unsolved does not add up: it stays below `_TOLERANCE` of the largest move of a step.
+The sweeps start from the last step's voltages, and Chebyshev's weights speed them up. The charges are the
+state, so what the sweeps leave unsolved does not add up: it stays below `_TOLERANCE` of a step's move, both
+measured by their electrostatic energy. A sweep reads only the one before it, so threads can share it.
 """
 
-from typing import NamedTuple
+import math
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sparse
@@ -13,114 +15,127 @@ from numpy.typing import NDArray
 from lut.constants import CHARGE
 from simulator.circuit.circuit import Model
 from simulator.engine.euler.layout import Layout
-from simulator.engine.simd import LANES, fetch, item, load, set_item, store
-from simulator.jit import inline
+from simulator.engine.simd.control import Variable, loop
+from simulator.engine.simd.stages import Task
+from simulator.engine.simd.values import Array, fetch
 
 _TOLERANCE = 0.02
+_CARRIED = 0.25
+"""The most of one step's error that may pass into the next."""
 _MAX_SWEEPS = 50
 _MAX_FACTORED = 5000
-_SCALAR_COST = 0.2
-"""The cost of one entry of the factors, over that of a row of 16 gathered neighbours."""
-_UPDATE = np.dtype([("target", np.uint32), ("source", np.uint32), ("weight", np.float32)])
+_UPDATE_COST = {False: 0.3, True: 2.0}
+"""The cost of one entry of the factors over that of a row of neighbours, by whether the layout is wide."""
 
 
-class Solver(NamedTuple):
-    """With `sweeps` above 0, block b's neighbours are rows ``first[b]`` to ``first[b + 1]``.
+class Sweeps(NamedTuple):
+    """Block b's neighbours are rows ``first[b]`` to ``first[b + 1]``. `diagonal` is 1/Cᵢᵢ.
 
-    Otherwise `forward` and `backward` list the updates ``x[target] += weight·x[source]`` of the two
-    substitutions. `diagonal` is 1/Cᵢᵢ in the first case and 1/Dᵢᵢ in the second.
+    `boosts` has a weight for each sweep.
     """
 
-    sweeps: int
     diagonal: NDArray[np.float32]
     first: NDArray[np.int32]
     neighbours: NDArray[np.uint32]
     weights: NDArray[np.float32]
-    forward: NDArray[np.void]
-    backward: NDArray[np.void]
+    boosts: NDArray[np.float32]
 
 
-def build_solver(model: Model, layout: Layout, direct: bool | None = None) -> Solver:
+class Updates(NamedTuple):
+    """The steps ``x[target] += weight·x[source]`` of a substitution. `count` holds their number."""
+
+    target: NDArray[np.uint32]
+    source: NDArray[np.uint32]
+    weight: NDArray[np.float32]
+    count: NDArray[np.int64]  # type: ignore[assignment]
+
+
+class Factors(NamedTuple):
+    """`diagonal` is 1/Dᵢᵢ."""
+
+    diagonal: NDArray[np.float32]
+    forward: Updates
+    backward: Updates
+
+
+def build_solver(model: Model, layout: Layout, direct: bool | None = None) -> Sweeps | Factors:
     """Build the solver that `direct` names, or else the cheaper one."""
-    unit = CHARGE / model.technology.vt
-    total, coupling = model.capacitance.total, model.capacitance.coupling
-    neighbours = layout.gather_table((sparse.diags_array(1 / total) @ coupling).tocsr(), layout.address)
-    none = np.empty(0, _UPDATE)
-    iterative = Solver(
-        _sweeps_needed(model, layout), layout.node_table(unit / total), *neighbours, none, none
+    total = model.capacitance.total
+    spread = (sparse.diags_array(1 / total) @ model.capacitance.coupling).tocsr()
+    sweeps = Sweeps(
+        layout.node_table(CHARGE / model.technology.vt / total),
+        *layout.gather_table(spread, layout.address),
+        _boosts(_radius(spread[:, : model.size])),
     )
     if direct is None:
-        direct = iterative.sweeps >= _MAX_SWEEPS or (
+        direct = len(sweeps.boosts) >= _MAX_SWEEPS or (
             model.size <= _MAX_FACTORED
-            and 2 * model.capacitance.factors.lower.nnz * (1 if layout.wide else _SCALAR_COST)
-            < iterative.sweeps * iterative.first[-1]
+            and 2 * model.capacitance.factors.lower.nnz * _UPDATE_COST[layout.wide]
+            < len(sweeps.boosts) * sweeps.first[-1]
         )
-    return _direct(model, layout, iterative) if direct else iterative
+    return _factors(model, layout) if direct else sweeps
 
 
-def _sweeps_needed(model: Model, layout: Layout) -> int:
-    """Follow the error in the worst case, in which every node moves by the same amount."""
-    spread = (
-        sparse.diags_array(1 / model.capacitance.total) @ model.capacitance.coupling[:, : model.size]
-    ).tocoo()
-    block = layout.address // layout.blocks.shape[1]
-    fresh, stale = spread.copy(), spread.copy()
-    fresh.data = spread.data * (block[spread.col] < block[spread.row])
-    stale.data = spread.data - fresh.data
-    error = spread.tocsr() @ np.ones(model.size)
-    for sweeps in range(1, _MAX_SWEEPS):
-        carried = stale.tocsr() @ error
-        for _ in range(20):
-            error = carried + fresh.tocsr() @ error
-        if error.max() <= _TOLERANCE:
-            return sweeps
-    return _MAX_SWEEPS
+def _radius(spread: sparse.csr_array) -> float:
+    """Return an upper bound on the eigenvalues of a matrix without negative entries (Collatz, Wielandt)."""
+    mode = np.ones(spread.shape[0])
+    for _ in range(20):
+        mode = 0.5 * mode + spread @ mode
+    return float(np.clip((spread @ mode / mode).max(), 1e-3, 1 - 1e-9))
 
 
-def _direct(model: Model, layout: Layout, base: Solver) -> Solver:
+def _boosts(radius: float) -> NDArray[np.float32]:
+    """With the first guess, k sweeps divide the error by Chebyshev's polynomial of degree k + 1."""
+    gains = [1 / radius]
+    while len(gains) <= _MAX_SWEEPS:
+        gains.append(math.cosh((len(gains) + 1) * math.acosh(1 / radius)))
+        if gains[-1] >= max(1 / _TOLERANCE, len(gains) * (1 + 1 / radius) / _CARRIED):
+            break
+    return (2 / radius * np.divide(gains[:-1], gains[1:])).astype(np.float32)
+
+
+def _factors(model: Model, layout: Layout) -> Factors:
     unit = CHARGE / model.technology.vt
     order, lower, pivots = model.capacitance.factors
     address, lower = layout.address[order], lower.tocoo()
     fixed = model.capacitance.coupling[:, model.size :].tocoo()
-    forward = np.zeros(fixed.nnz + lower.nnz, _UPDATE)
-    forward["target"] = np.append(layout.address[fixed.row], address[lower.row])
-    forward["source"] = np.append(layout.address[model.size + fixed.col], address[lower.col])
-    forward["weight"] = np.append(fixed.data / unit, -lower.data)
-    backward, by_row = np.zeros(lower.nnz, _UPDATE), np.argsort(-lower.row, kind="stable")
-    backward["target"], backward["source"] = address[lower.col[by_row]], address[lower.row[by_row]]
-    backward["weight"] = -lower.data[by_row]
-    diagonal = layout.node_table(unit / pivots[np.argsort(order)])
-    return base._replace(sweeps=0, diagonal=diagonal, forward=forward, backward=backward)
+    forward = _updates(
+        np.append(layout.address[fixed.row], address[lower.row]),
+        np.append(layout.address[model.size + fixed.col], address[lower.col]),
+        np.append(fixed.data / unit, -lower.data),
+    )
+    by_row = np.argsort(-lower.row, kind="stable")
+    backward = _updates(address[lower.col[by_row]], address[lower.row[by_row]], -lower.data[by_row])
+    return Factors(layout.node_table(unit / pivots[np.argsort(order)]), forward, backward)
 
 
-def by_address(layout: Layout, volts: NDArray[np.float32]) -> NDArray[np.float32]:
-    """Return the view of a batch's voltages in which `simd.item` takes an address."""
-    return volts.reshape(-1, LANES) if layout.wide else volts
+def _updates(target: NDArray[np.int64], source: NDArray[np.int64], weight: NDArray[np.float64]) -> Updates:
+    count = np.array([len(weight)], np.int64)
+    return Updates(target.astype(np.uint32), source.astype(np.uint32), weight.astype(np.float32), count)
 
 
-@inline
-def solve(solver: Solver, charges: NDArray[np.float32], volts: NDArray[np.float32]) -> None:
-    """Update the voltages of the free nodes. `volts` is the view that `by_address` gives."""
-    blocks = len(solver.diagonal)
-    for _ in range(solver.sweeps):
-        for block in range(blocks):
-            value = load(charges, block) * item(solver.diagonal, block)
-            for row in range(solver.first[block], solver.first[block + 1]):
-                value += item(solver.weights, row) * fetch(volts, solver.neighbours, row)
-            store(volts, block, value)
-    if solver.sweeps == 0:
-        for block in range(blocks):
-            store(volts, block, load(charges, block))
-        _substitute(solver.forward, volts)
-        for block in range(blocks):
-            store(volts, block, load(volts, block) * item(solver.diagonal, block))
-        _substitute(solver.backward, volts)
+def sweep(task: Task, sweeps: Any, charges: Array, older: Array, old: Array, new: Array) -> None:
+    """The stage that does the sweep whose number is ``task.tile``. `new` may be `older`."""
+    boost = sweeps.boosts[task.tile]
+    for block in loop(task.first, task.last):
+        before = older[block]
+        change = Variable(charges[block] * sweeps.diagonal[block] - before)
+        for row in loop(sweeps.first[block], sweeps.first[block + 1]):
+            change.value += sweeps.weights[row] * fetch(old, sweeps.neighbours, row)
+        new[block] = before + boost * change.value
 
 
-@inline
-def _substitute(updates: NDArray[np.void], x: NDArray[np.float32]) -> None:
-    for k in range(len(updates)):
-        update = updates[k]
-        set_item(
-            x, update["target"], item(x, update["target"]) + update["weight"] * item(x, update["source"])
-        )
+def substitute(task: Task, factors: Any, charges: Array, volts: Array) -> None:
+    """The stage that solves by the factors. Its task is all blocks."""
+    x = volts.flat() if factors.diagonal.by_lane else volts
+
+    def update(updates: Any) -> None:
+        for k in loop(0, updates.count[0]):
+            x[updates.target[k]] += updates.weight[k] * x[updates.source[k]]
+
+    for block in loop(task.first, task.last):
+        volts[block] = charges[block]
+    update(factors.forward)
+    for block in loop(task.first, task.last):
+        volts[block] *= factors.diagonal[block]
+    update(factors.backward)

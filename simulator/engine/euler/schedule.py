@@ -1,0 +1,66 @@
+"""The order of a step's stages (Donato 2018, algorithm 3), and their division into tiles.
+
+A tile is some consecutive blocks, few enough that what one stage leaves for the next stays in the fastest
+cache. Each has random numbers of its own. The circuit alone fixes the tiles, so threads change no result.
+"""
+
+from collections.abc import Iterator
+from enum import IntEnum
+from itertools import groupby
+
+import numpy as np
+from numpy.typing import NDArray
+
+from simulator.engine.euler.nodes import HOLD, POISSON
+from simulator.engine.team import Plan, Work, build_plan
+
+LARGEST_TILE = 64
+_SMALLEST_TILE, _TILES_WANTED = 16, 16
+
+
+class Role(IntEnum):
+    """The rows of a batch's table of stages. The means of cell c are at ``MEANS + c``."""
+
+    NMOS_FLOWS = 0
+    PMOS_FLOWS = 1
+    NET_FLOWS = 2
+    DRAW = 3
+    MOVE = 4
+    FIRST_SWEEP = 5
+    EVEN_SWEEP = 6
+    ODD_SWEEP = 7
+    SUBSTITUTE = 8
+    END = 9
+    MEANS = 10
+
+
+def tiles_of(blocks: int) -> list[range]:
+    """Divide blocks into tiles."""
+    size = int(np.clip(blocks // (2 * _TILES_WANTED) * 2, _SMALLEST_TILE, LARGEST_TILE))
+    return [range(first, min(first + size, blocks)) for first in range(0, blocks, size)]
+
+
+def schedule(mode: int, cells: NDArray[np.int32], polarities: NDArray[np.int32], sweeps: int) -> Plan:
+    """Plan a step for blocks of these cells, and blocks of switches. No `sweeps` means the factors."""
+    tiles = tiles_of(len(cells))
+
+    def counting(kinds: NDArray[np.int32], role: int, last: Role, first_tile: int) -> Iterator[list[Work]]:
+        for number, tile in enumerate(tiles_of(len(kinds)), first_tile):
+            tasks = []
+            for kind, blocks in groupby(tile, kinds.__getitem__):
+                run = list(blocks)
+                tasks.append((role + kind, run[0], run[-1] + 1, 2 * (run[0] - tile.start), number))
+            after = (Role.DRAW, last) if mode == POISSON else (last,)
+            yield tasks + [(each, tile.start, tile.stop, 0, number) for each in after]
+
+    phases = [
+        [] if mode == HOLD else list(counting(polarities, Role.NMOS_FLOWS, Role.NET_FLOWS, len(tiles))),
+        list(counting(cells, Role.MEANS, Role.MOVE, 0)),
+    ]
+    for k in range(sweeps):
+        role = Role.FIRST_SWEEP if k == 0 else Role.ODD_SWEEP if k % 2 else Role.EVEN_SWEEP
+        roles = (role, Role.END) if k == sweeps - 1 else (role,)
+        phases.append([[(each, tile.start, tile.stop, 0, k) for each in roles] for tile in tiles])
+    if not sweeps:
+        phases.append([[(each, 0, len(cells), 0, 0) for each in (Role.SUBSTITUTE, Role.END)]])
+    return build_plan(phases)
