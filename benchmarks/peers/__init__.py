@@ -1,0 +1,1 @@
+"""Time subnoise beside VACASK, ngspice and NumPy: ``python -m benchmarks.peers CARD [NETLIST]``."""
