@@ -8,7 +8,9 @@ ngspice's transistors make no noise in a transient. The sources here are the che
 """
 
 import io
+import os
 import re
+import shutil
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -31,6 +33,8 @@ _LINEAR = 1e-5
 
 def run(deck: Deck, duration: float, step: float, seed: int) -> Run:
     """Simulate with one noise sample per step. The time is ngspice's own for the transient alone."""
+    if not shutil.which(os.environ.get("SUBNOISE_NGSPICE") or "ngspice"):
+        raise InputError("there is no such program", "Install it, or set SUBNOISE_NGSPICE to its path.")
     amperes = np.sqrt(CHARGE * _two_way_currents(deck) / step)
     time, rng = step * np.arange(duration // step + 3), np.random.default_rng(seed)
     lines, files = [f".options {OPTIONS}", f".ic {_start(deck)}"], {}
