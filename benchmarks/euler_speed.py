@@ -1,4 +1,7 @@
-"""Time a gate-step of the Euler engine against NumPy's two Poisson draws."""
+"""Time a gate-step of the Euler engine against NumPy's two Poisson draws.
+
+For AVX2 alone, set ``NUMBA_CPU_NAME=haswell NUMBA_CPU_FEATURES=`` in the environment.
+"""
 
 import time
 from pathlib import Path
@@ -10,7 +13,7 @@ import simulator
 from benchmarks.report import folder_argument, report
 
 _DRAWS = 2_000_000
-_GATE_STEPS = 20_000_000
+_GATE_STEPS, _FEWEST_STEPS = 100_000_000, 2000
 _REPEATS = 7
 
 
@@ -24,7 +27,7 @@ def baseline() -> float:
 
 def gate_step(circuit: simulator.Circuit, runs: int, threads: int) -> float:
     """Return the wall seconds per gate, step and run, with both noises and the outputs saved."""
-    duration = 50e-12 * max(_GATE_STEPS // (circuit.gates * runs), 2000)
+    duration = 50e-12 * max(_GATE_STEPS // (circuit.gates * runs), _FEWEST_STEPS)
     result = simulator.transient(
         circuit, duration, dt="50p", inputs="random", runs=runs, threads=threads, seed=1
     )
@@ -38,7 +41,7 @@ def main(folder: Path | None) -> None:
     rows = []
     for netlist in [folder / "rd53.v", folder / "seq.v"] if folder else [Path("rd53.v"), Path("rd84.v")]:
         circuit = simulator.load(netlist)
-        for runs, threads in ((1, 1), (128, 2)):
+        for runs, threads in ((1, 1), (1, 2), (128, 2)):
             # The two alternate, so that a change in the machine's speed touches both.
             times = np.array([(gate_step(circuit, runs, threads), baseline()) for _ in range(_REPEATS)])
             ours, theirs = 1e9 * np.median(times, axis=0)

@@ -7,9 +7,9 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import click
-import llvmlite.binding as llvm
 
 from simulator.cli.console import show_table
+from simulator.engine.simd.target import processor
 
 COMMAND = (sys.executable, str(Path(__file__).parents[1] / "run_sim.py"))
 
@@ -20,5 +20,5 @@ folder_argument = click.argument(
 
 def report(title: str, header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
     """Print a table and the machine that made it."""
-    machine = f"{os.cpu_count()} × {llvm.get_host_cpu_name()}, Python {platform.python_version()}"
+    machine = f"{os.cpu_count()} × {processor()[1]}, Python {platform.python_version()}"
     show_table(f"{title} ({machine})", header, rows)

@@ -7,6 +7,7 @@ import shutil
 import sqlite3
 import subprocess
 import sys
+import threading
 import time
 from contextlib import closing
 from pathlib import Path
@@ -49,17 +50,19 @@ def interrupt(done):
 
 def stop_after(monkeypatch, owner, name, calls):
     """Count the calls of a function. Return the count, and a `progress` that is Ctrl-C after so many."""
-    function, made, stopped = getattr(owner, name), [], []
+    function, made, waiting, stopped = getattr(owner, name), [], [], threading.Event()
 
     def counted(*arguments):
-        if len(made) >= calls and not stopped:
-            time.sleep(0.15)  # lets the next report of progress come first
+        if len(made) >= calls and not stopped.is_set():
+            waiting.append(None)
+            stopped.wait(10)
+            time.sleep(0.02)  # lets the interrupt reach the workers
         made.append(None)
         return function(*arguments)
 
     def progress(done):
-        if len(made) >= calls:
-            stopped.append(None)
+        if waiting:
+            stopped.set()
             raise KeyboardInterrupt
 
     monkeypatch.setattr(owner, name, counted)

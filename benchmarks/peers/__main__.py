@@ -1,8 +1,8 @@
 """Time subnoise and its peers on one circuit at rest, with thermal noise only and one thread each.
 
-CARD has the BSIM4 models nmos and pmos. A longer step makes a peer faster and its σ smaller. At the default
-step, each peer's median σ of rd53 in the PTM 22 nm HP card is about 10 % below its own at 50 ps. Give --step
-several times to see that, or to choose a step for another card.
+CARD has the BSIM4 models nmos and pmos. A longer step makes a peer faster and its σ smaller, first at the
+fastest nodes. For rd53 in the PTM 22 nm HP card, the three default steps cost the fastest nodes about 2 % of
+σ, which is our own bound; the median node 2 %; and the median node 10 %. Give --step for another card.
 """
 
 import tempfile
@@ -28,22 +28,23 @@ from simulator.circuit.circuit import model_of
 
 _PEERS = {"VACASK": vacask, "ngspice": ngspice}
 _ROUNDS = 3
-_FEWEST_STEPS = 500
+_OUR_POINTS_PER_PEER_POINT = 100
 
 
 @dataclass
 class Entry:
-    """A simulator at one step. `simulate` takes a seed."""
+    """A simulator at one step. `simulate` takes the duration, the step and a seed."""
 
     name: str
     step: float
-    simulate: Callable[[int], Run]
+    points: int
+    simulate: Callable[[float, float, int], Run]
     runs: list[Run] = field(default_factory=list)
 
     @property
-    def seconds(self) -> float:
-        """The median wall time of a run."""
-        return float(np.median([run.seconds for run in self.runs]))
+    def speed(self) -> float:
+        """The simulated time per wall second, in the median run."""
+        return self.points * self.step / float(np.median([run.seconds for run in self.runs]))
 
     @property
     def sigma(self) -> NDArray[np.float64]:
@@ -76,18 +77,16 @@ def run_peer(name: str, deck: Deck, duration: float, step: float, seed: int) -> 
     return run
 
 
-def compare(process: Process, netlist: Path, duration: float, steps: Sequence[float], longest: bool) -> None:
+def compare(process: Process, netlist: Path, points: int, steps: Sequence[float], longest: bool) -> None:
     """Run all simulators and print the table."""
     circuits = [load(replace(process, inner_nodes=inner), netlist) for inner in (True, False)]
     deck, entries = build_deck(circuits[0], process), []
     for name, circuit in zip(("subnoise", "subnoise, inner_nodes = false"), circuits, strict=True):
         step = 0.49 * model_of(circuit).fastest_time if longest else simulator.Stepper(circuit).dt
-        entries.append(Entry(name, step, partial(run_ours, circuit, duration, step)))
+        entries.append(Entry(name, step, _OUR_POINTS_PER_PEER_POINT * points, partial(run_ours, circuit)))
     for name in _PEERS:
         for step in steps:
-            entries.append(Entry(name, step, partial(run_peer, name, deck, duration, step)))
-    if duration < (least := _FEWEST_STEPS * max(entry.step for entry in entries)):
-        raise InputError("--time is too short to measure σ", f"Give at least {format_quantity(least, 's')}.")
+            entries.append(Entry(name, step, points, partial(run_peer, name, deck)))
 
     # All take turns, so that a change in the machine's speed touches each.
     ours, draws, failed = entries[:2], [], set()
@@ -96,28 +95,28 @@ def compare(process: Process, netlist: Path, duration: float, steps: Sequence[fl
         for entry in entries:
             try:
                 if entry.name not in failed:
-                    entry.runs.append(entry.simulate(seed))
+                    entry.runs.append(entry.simulate(entry.points * entry.step, entry.step, seed))
             except InputError as error:
                 if entry.name not in _PEERS:
                     raise
                 failed.add(entry.name)
                 click.echo(f"{entry.name} is left out: {error}", err=True)
 
-    def speed(seconds: float) -> list[str]:
-        return [format_quantity(duration / seconds, "s"), *(f"{seconds / e.seconds:.3g}" for e in ours)]
+    def speeds(speed: float) -> list[str]:
+        return [format_quantity(speed, "s"), *(f"{each.speed / speed:,.1f}" for each in ours)]
 
     rows = []
     for entry in (entry for entry in entries if entry.name not in failed):
         share = entry.sigma / ours[0].sigma
         noise = f"{1e3 * np.median(entry.sigma):.2f} mV", f"{share.min():.2f} to {share.max():.2f}"
         grid = format_quantity(entry.step, "s"), f"{entry.runs[0].points:,}"
-        rows.append([entry.name, *grid, *noise, *speed(entry.seconds)])
-    points, gates = ours[1].runs[0].points, circuits[0].gates
-    grid = format_quantity(ours[1].step, "s"), f"{points:,}"
-    rows.append(["NumPy", *grid, "", "", *speed(float(np.median(draws)) * gates * points)])
-    title = f"{netlist.stem}, {gates} gates, in {process.card.name}: {_ROUNDS} × "
+        rows.append([entry.name, *grid, *noise, *speeds(entry.speed)])
+    gates = circuits[0].gates
+    grid = format_quantity(ours[1].step, "s"), ""
+    rows.append(["NumPy", *grid, "", "", *speeds(ours[1].step / (float(np.median(draws)) * gates))])
+    title = f"{netlist.stem}, {gates} gates, in {process.card.name}: {_ROUNDS} runs each"
     header = ("simulator", "step", "time points", "median σ", "σ / ours by node", "simulated per second")
-    report(title + format_quantity(duration, "s"), (*header, "our ratio", "without inner nodes"), rows)
+    report(title, (*header, "our ratio", "without inner nodes"), rows)
 
     click.echo(
         f"\nAll: {process.vdd:g} V, {process.temperature:g} °C, inputs low, thermal noise only, one run on "
@@ -136,11 +135,13 @@ def compare(process: Process, netlist: Path, duration: float, steps: Sequence[fl
 @click.option("--length", default="22n", show_default=True, help="The widths are 2 and 3 times this.")
 @click.option("--vdd", default="180m", show_default=True, help="The supply.")
 @click.option("--temp", default=100.0, show_default=True, help="The temperature in °C.")
-@click.option("--time", default="4u", show_default=True, help="The simulated time of each run.")
-@click.option("--step", multiple=True, default=["900p"], show_default=True, help="The peers' step.")
+@click.option("--points", default=8000, type=click.IntRange(500), show_default=True, help="In a peer's run.")
+@click.option(
+    "--step", multiple=True, default=["50p", "200p", "900p"], show_default=True, help="Of the peers."
+)
 @click.option("--longest", is_flag=True, help="Give subnoise its longest step that brings no warning.")
 def main(
-    card: Path, netlist: Path, length: str, vdd: str, temp: float, time: str, step: list[str], longest: bool
+    card: Path, netlist: Path, length: str, vdd: str, temp: float, points: int, step: list[str], longest: bool
 ) -> None:
     """Read the options."""
     try:
@@ -148,7 +149,7 @@ def main(
             card, parse_positive(length, "m", "--length"), parse_positive(vdd, "V", "--vdd"), temp
         )
         steps = [parse_positive(each, "s", "--step") for each in step]
-        compare(process, netlist, parse_positive(time, "s", "--time"), steps, longest)
+        compare(process, netlist, points, steps, longest)
     except InputError as error:
         raise click.ClickException(str(error)) from None
 

@@ -1,7 +1,7 @@
 """Allocate the arrays of the Euler kernel and call it."""
 
 from collections.abc import Mapping
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -195,7 +195,7 @@ class EulerBatch:
         arrays = state, self._stacks.gain.ravel(), self._traps, self._watch, tally
         team = build_team(engine.threads, _SCRATCH_ROWS)
         plan, stages, sampler = engine.program.plans[mode], self._stages[mode].table, self._sampler
-        helpers = []
+        helpers: list[Future[None]] = []
         try:
             helpers += (
                 self._helpers.submit(assist, plan, stages, sampler, team, k) for k in range(1, team.size)

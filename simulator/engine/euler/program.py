@@ -39,7 +39,8 @@ class Program:
         self._usual_mean = float(np.quantile(model.on_rates, 0.9)) * job.dt
         cells = model.branches.cell[layout.blocks[:, 0]]
         polarities = self._flows.polarity if self._flows else np.empty(0, np.int32)
-        self.plans = {mode: schedule(mode, cells, polarities, self._sweeps) for mode in (HOLD, self.mode)}
+        blocks = cells, np.array([cell.pins > 0 for cell in model.cells])[cells], polarities
+        self.plans = {mode: schedule(mode, *blocks, self._sweeps) for mode in (HOLD, self.mode)}
         self.blocks = len(cells) + len(polarities)
         self.tiles = len(tiles_of(len(cells)) + tiles_of(len(polarities)))
         self.gain_address = np.append(in_gates, in_switches)

@@ -7,6 +7,7 @@ cache. Each has random numbers of its own. The circuit alone fixes the tiles, so
 from collections.abc import Iterator
 from enum import IntEnum
 from itertools import groupby
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -40,22 +41,39 @@ def tiles_of(blocks: int) -> list[range]:
     return [range(first, min(first + size, blocks)) for first in range(0, blocks, size)]
 
 
-def schedule(mode: int, cells: NDArray[np.int32], polarities: NDArray[np.int32], sweeps: int) -> Plan:
-    """Plan a step for blocks of these cells, and blocks of switches. No `sweeps` means the factors."""
-    tiles = tiles_of(len(cells))
+def _runs(tile: range, kinds: NDArray[Any]) -> Iterator[tuple[Any, int, int, int]]:
+    """Yield the kind of each run of like blocks, and its first block, its end and its scratch."""
+    for kind, blocks in groupby(tile, kinds.__getitem__):
+        run = list(blocks)
+        yield kind, run[0], run[-1] + 1, 2 * (run[0] - tile.start)
 
-    def counting(kinds: NDArray[np.int32], role: int, last: Role, first_tile: int) -> Iterator[list[Work]]:
-        for number, tile in enumerate(tiles_of(len(kinds)), first_tile):
-            tasks = []
-            for kind, blocks in groupby(tile, kinds.__getitem__):
-                run = list(blocks)
-                tasks.append((role + kind, run[0], run[-1] + 1, 2 * (run[0] - tile.start), number))
-            after = (Role.DRAW, last) if mode == POISSON else (last,)
-            yield tasks + [(each, tile.start, tile.stop, 0, number) for each in after]
 
+def _counting(
+    mode: int, roles: NDArray[np.int32], noisy: NDArray[np.bool_], last: Role, first_tile: int
+) -> list[list[Work]]:
+    """Plan the phase that finds the means of some blocks, draws their counts, and hands them to `last`."""
+    drawn = noisy & (mode == POISSON)
+    return [
+        [
+            *((*run, number) for run in _runs(tile, roles)),
+            *((Role.DRAW, *run[1:], number) for run in _runs(tile, drawn) if run[0]),
+            (last, tile.start, tile.stop, 0, number),
+        ]
+        for number, tile in enumerate(tiles_of(len(roles)), first_tile)
+    ]
+
+
+def schedule(
+    mode: int, cells: NDArray[np.int32], driven: NDArray[np.bool_], polarities: NDArray[np.int32], sweeps: int
+) -> Plan:
+    """Plan a step for blocks of cells, some of them `driven` by networks, and blocks of switches.
+
+    No `sweeps` means that the factors solve.
+    """
+    tiles, switches = tiles_of(len(cells)), Role.NMOS_FLOWS + polarities[: 0 if mode == HOLD else None]
     phases = [
-        [] if mode == HOLD else list(counting(polarities, Role.NMOS_FLOWS, Role.NET_FLOWS, len(tiles))),
-        list(counting(cells, Role.MEANS, Role.MOVE, 0)),
+        _counting(mode, switches, np.ones(len(switches), bool), Role.NET_FLOWS, len(tiles)),
+        _counting(mode, Role.MEANS + cells, driven, Role.MOVE, 0),
     ]
     for k in range(sweeps):
         role = Role.FIRST_SWEEP if k == 0 else Role.ODD_SWEEP if k % 2 else Role.EVEN_SWEEP
