@@ -1,0 +1,71 @@
+"""Show how the time of a gate-step and the memory grow with the circuit, up to 100,000 gates. Needs Linux."""
+
+import multiprocessing
+import random
+import resource
+import tempfile
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+import click
+import numpy as np
+
+import simulator
+from benchmarks.euler_speed import gate_step
+from benchmarks.report import report
+
+_REPEATS = 5
+_INPUTS = 64
+
+
+def copies(circuit: simulator.Circuit, count: int) -> str:
+    """Return a module with copies of a circuit side by side, on the same inputs."""
+    inputs = [f"i{k}" for k in range(len(circuit.inputs))]
+    ports = ", ".join(f".\\{port} ({net})" for port, net in zip(circuit.inputs, inputs, strict=True))
+    lines = [f"\\{circuit.name} c{k} ({ports}, .\\{circuit.outputs[0]} (y[{k}]));" for k in range(count)]
+    return "\n".join(
+        [f"module top(input {', '.join(inputs)}, output [{count - 1}:0] y);", *lines, "endmodule"]
+    )
+
+
+def tangle(count: int) -> str:
+    """Return gates whose pins go to any net before them, which is the worst case for the caches."""
+    rng, last = random.Random(1), _INPUTS + count - 1
+    lines = [f"wire n{net};" for net in range(_INPUTS, last)]
+    for net in range(_INPUTS, last + 1):
+        a, b = rng.sample(range(net), 2)
+        lines.append(f"{rng.choice(('NAND2', 'NOR2'))} g{net} (.A(n{a}), .B(n{b}), .Y(n{net}));")
+    inputs = ", ".join(f"n{net}" for net in range(_INPUTS))
+    return "\n".join([f"module top(input {inputs}, output n{last});", *lines, "endmodule"])
+
+
+def measure(netlist: Path, kind: str, gates: int) -> list[str]:
+    """Time a large circuit in turns with the small one, in a process of its own."""
+    small = simulator.load(netlist)
+    simulator.transient(small, "1ns")
+    before = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    with tempfile.TemporaryDirectory() as folder:
+        file = Path(folder) / "top.v"
+        file.write_text(tangle(gates) if kind == "tangle" else copies(small, -(-gates // small.gates)))
+        large = simulator.load([file] if kind == "tangle" else [file, netlist], top="top")
+    cases = (small, 1, 1), (large, 1, 1), (large, 1, 2)
+    simulator.transient(large, "1ns")
+    kilobytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before
+    times = 1e9 * np.array([[gate_step(*case) for case in cases] for _ in range(_REPEATS)])
+    _, alone, shared = np.median(times, axis=0)
+    figures = alone, np.median(times[:, 1] / times[:, 0]), shared, kilobytes / large.gates
+    return [kind, f"{large.gates:,}", *(f"{figure:.2f}" for figure in figures)]
+
+
+@click.command(help=__doc__)
+@click.argument("netlist", type=click.Path(exists=True, dir_okay=False, path_type=Path))
+def main(netlist: Path) -> None:
+    cases = [(kind, gates) for kind in ("copies", "tangle") for gates in (25_000, 100_000)]
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), max_tasks_per_child=1) as pool:
+        rows = [pool.submit(measure, netlist, *case).result() for case in cases]
+    header = "circuit", "gates", "ns per gate-step", f"over {netlist.stem}", "ns on 2 threads", "kB per gate"
+    report("One run with both noises", header, rows)
+
+
+if __name__ == "__main__":
+    main()
