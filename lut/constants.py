@@ -1,5 +1,8 @@
 """Physical constants in SI units."""
 
+import math
+
+LN10 = math.log(10)
 CHARGE = 1.602176634e-19
 BOLTZMANN = 1.380649e-23
 VACUUM_PERMITTIVITY = 8.8541878188e-12

@@ -8,7 +8,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from lut.constants import CHARGE
+from lut.constants import CHARGE, LN10
 from lut.errors import InputError, Source
 from lut.files import is_file
 from lut.quantity import Quantity
@@ -58,7 +58,7 @@ def _figures(device: Device, technology: Technology) -> DeviceFigures:
         * np.exp(device.log_forward(volts, volts)[:, -1])
         * math.expm1(-technology.vdd / technology.vt)
     )
-    slope = device.m * technology.vt * math.log(10)
+    slope = device.m * technology.vt * LN10
     off, on = float(currents[0]), float(currents[-1])
     return DeviceFigures(
         slope, device.m, device.dibl, device.body, device.i0, off, on, device.cd, device.cg, device.cgd

@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from lut.errors import InputError, listing, suggest, warn
+from lut.errors import InputError, suggest, warn
 from lut.quantity import Quantity, format_quantity, parse_count, parse_positive
 from simulator.circuit.circuit import Model, PathLike
 from simulator.circuit.operating_point import OperatingPoint, operating_point
@@ -45,11 +45,6 @@ class Conditions(NamedTuple):
     def start(self, model: Model) -> OperatingPoint:
         """Return the operating point at time 0."""
         return operating_point(model, self.stimulus.at(0.0), self.init)
-
-    def warn_if_moving(self, model: Model) -> None:
-        """For an analysis that holds the inputs still."""
-        if names := [model.netlist.inputs[index] for index in self.stimulus.moving]:
-            warn(f"the sources on {listing(names)} are held at their values of time 0")
 
     def moving(self, model: Model) -> dict[int, Waveform]:
         """Return the waveforms of the inputs that move, by terminal."""

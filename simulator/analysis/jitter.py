@@ -10,6 +10,7 @@ from simulator.analysis.conditions import read_conditions, read_threads
 from simulator.analysis.oscillation.estimate import ENOUGH_RUNS, estimate
 from simulator.analysis.oscillation.loops import find_oscillator
 from simulator.analysis.oscillation.pilot import survey
+from simulator.analysis.oscillation.record import write_jitter
 from simulator.analysis.oscillation.timing import LEAST_CYCLES, Timing
 from simulator.analysis.workers import Interrupted, Progress
 from simulator.circuit.circuit import Circuit, PathLike, model_of
@@ -17,7 +18,7 @@ from simulator.engine.batch import Job
 from simulator.engine.euler.engine import EulerEngine
 from simulator.engine.timestep import choose_step
 from simulator.output.container import check_result_path, new_result
-from simulator.output.jitter_file import read_jitter, write_jitter
+from simulator.output.jitter_file import read_jitter
 from simulator.results.jitter import JitterResult
 from simulator.stimulus.levels import Levels
 

@@ -18,6 +18,7 @@ from simulator.analysis.control import INTERRUPTED, OUT_OF_TIME, Control
 from simulator.analysis.rare_events.forward_flux import Replica
 from simulator.analysis.rare_events.passage import Climb
 from simulator.analysis.rare_events.problem import Path, Problem
+from simulator.analysis.rare_events.record import write_rare
 from simulator.analysis.rare_events.solve import Plan, solve
 from simulator.analysis.remote import client_of
 from simulator.analysis.sample_log import SampleLog
@@ -26,7 +27,7 @@ from simulator.circuit.circuit import Circuit, Model, PathLike, model_of
 from simulator.output.checkpoint import checkpoint_of, seed_to_use
 from simulator.output.checkpoint_settings import settings_of
 from simulator.output.container import check_result_path, new_result
-from simulator.output.rare_file import read_rare, write_rare
+from simulator.output.rare_file import read_rare
 from simulator.results.rare import RareResult
 from simulator.stimulus.levels import Levels
 
@@ -142,7 +143,7 @@ def pose(model: Model, conditions: Conditions, watched: list[int], threshold: fl
         cause = f"with --noise {conditions.noise} there is no shot noise to carry a node to the threshold"
         raise InputError(cause, "Use --noise thermal or both.")
     start = conditions.start(model)
-    conditions.warn_if_moving(model)
+    conditions.stimulus.warn_if_moving(model.netlist.inputs)
     if start.oscillating.any():
         names = listing(model.names[node] for node in np.flatnonzero(start.oscillating))
         remedy = "Set --inputs that stop the loop, or simulate it with tran."

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import logsumexp
 
+from lut.constants import LN10
 from lut.errors import InputError, warn
 from lut.quantity import Quantity, parse_count, parse_positive
 from simulator.analysis.conditions import Conditions, read_conditions, read_threads, read_threshold
@@ -18,6 +19,7 @@ from simulator.analysis.rare_events.problem import Problem
 from simulator.analysis.rare_events.solve import MOST_ACTION
 from simulator.analysis.remote import client_of
 from simulator.analysis.whole_circuit.census import Census
+from simulator.analysis.whole_circuit.record import Findings, write_reliability
 from simulator.analysis.whole_circuit.remedies import allowed_rate, find_remedy
 from simulator.analysis.whole_circuit.sampling import node_rates, sample_total, sample_weakest
 from simulator.analysis.whole_circuit.supply import lowest_supply
@@ -25,7 +27,7 @@ from simulator.analysis.workers import Interrupted, Progress
 from simulator.circuit.circuit import Circuit, Model, PathLike, build_model, model_of
 from simulator.engine.random import Purpose, generator
 from simulator.output.container import check_result_path, new_result
-from simulator.output.reliability_file import Findings, read_reliability, write_reliability
+from simulator.output.reliability_file import read_reliability
 from simulator.results.reliability import ReliabilityResult
 from simulator.results.ser import LOG10_FIT_SECONDS
 from simulator.stimulus.levels import Levels, is_positional, parse_inputs
@@ -78,9 +80,7 @@ def reliability(
         samples = sample_weakest(census, total.samples, count, control)
         rates = node_rates(census, samples)
         log_rate = total.rate.log_mean if math.isfinite(total.rate.log_mean) else census.log_total
-        log_target = (
-            math.log(fit) - LOG10_FIT_SECONDS * math.log(10) if fit else log_rate - math.log(_DEFAULT_GAIN)
-        )
+        log_target = math.log(fit) - LOG10_FIT_SECONDS * LN10 if fit else log_rate - math.log(_DEFAULT_GAIN)
         allowed, ranked = (
             allowed_rate(rates.by_node, log_target),
             np.argsort(-rates.by_node, kind="stable")[:count],
@@ -156,9 +156,7 @@ def _census(
     census = Census(problems, control)
     census.plan(control)
     if census.barriers.min() > MOST_ACTION:
-        cause = (
-            f"the threshold is out of reach: it would take some 1e{-census.log_total / math.log(10):.0f} s"
-        )
+        cause = f"the threshold is out of reach: it would take some 1e{-census.log_total / LN10:.0f} s"
         raise InputError(cause, "Give a lower --threshold or --vdd.")
     return census
 

@@ -12,7 +12,8 @@ from simulator.circuit.circuit import Circuit, PathLike
 from simulator.latch.cell import Cell, Shifts, cell_of, read_cells, read_offset, read_shifts
 from simulator.latch.variability.spread import Spread
 from simulator.latch.variability.supply import LOWEST, lowest_supply
-from simulator.latch.variability.survey import TOLERANCE, Survey, survey_noise, survey_statics
+from simulator.latch.variability.surface import Solved
+from simulator.latch.variability.survey import TOLERANCE, Survey, Task, survey_noise, survey_statics
 from simulator.output.container import check_result_path, new_result
 from simulator.output.retention_file import read_retention, write_retention
 from simulator.results.retention import RetentionResult
@@ -88,12 +89,22 @@ def _explore(
     target = options["target_yield"]
     usual = _USUAL_SOLVES + _USUAL_SEARCH * bool(target)
 
-    def tick() -> None:
-        # The number of solves is not known beforehand, so the last fifth is only approached.
-        control.done += min(1, 5 * (1 - control.done)) / usual
+    def run(tasks: list[Task], at_once: int) -> list[Solved]:
+        def draw(index: int, own: Control) -> Solved:
+            if index >= len(tasks):
+                raise Stopped
+            solved = tasks[index](own.check)
+            # The number of solves is not known beforehand, so the last fifth is only approached.
+            control.done += min(1, 5 * (1 - control.done)) / usual
+            return solved
+
+        control.threads = min(control.threads, at_once)
+        found = control.sample(draw, lambda found: len(found) == len(tasks))
+        control.check()
+        return found
 
     control.start_clock()
-    surveys = [survey_noise(cell, spread, survey_statics(cell, spread), control, True, tick)]
+    surveys = [survey_noise(cell, spread, survey_statics(cell, spread), True, run)]
     if target is None:
         return surveys, None
     allowed = math.log(-math.expm1(math.log(target) / options["cells"]))
@@ -103,7 +114,7 @@ def _explore(
         moved = cell.at(vdd)
         found = survey_statics(moved, spread)
         surveys.append(
-            found if found.log_static > allowed else survey_noise(moved, spread, found, control, False, tick)
+            found if found.log_static > allowed else survey_noise(moved, spread, found, False, run)
         )
         return surveys[-1]
 

@@ -14,7 +14,6 @@ from lut.files import contents
 from lut.quantity import parse_count
 from simulator.analysis.conditions import read_threads
 from simulator.analysis.sweeping.checkpoint import Checkpoint, check_same, open_checkpoint
-from simulator.analysis.sweeping.figures import COMMANDS
 from simulator.analysis.sweeping.grid import MOST_POINTS, cell_of, flag, read_axis, read_value
 from simulator.analysis.sweeping.places import Work, cluster, run_points, this_machine
 from simulator.analysis.sweeping.point import Options, Outcome, check_circuit, gather_files, option_names
@@ -24,6 +23,7 @@ from simulator.engine.random import choose_seed
 from simulator.output.reader import read_result
 from simulator.output.sweep_file import SweepPaths, sweep_paths, write_sweep
 from simulator.results.sweep import SweepResult
+from simulator.results.sweep_columns import COMMANDS
 from simulator.version import __version__
 
 

@@ -153,8 +153,8 @@ def _read(
 
 
 def _summarise(result: "simulator.SweepResult") -> None:
-    from simulator.analysis.sweeping.figures import COMMANDS
     from simulator.output.sweep_text import readable
+    from simulator.results.sweep_columns import COMMANDS
 
     rows, count = result.rows, len(result.rows)
     done = sum(row["status"] == "done" for row in rows)

@@ -11,11 +11,12 @@ from numpy.typing import ArrayLike, NDArray
 from lut.constants import CHARGE
 from lut.errors import InputError, listing, suggest, warn
 from lut.quantity import Quantity, format_quantity, parse_quantity
-from simulator.analysis.conditions import read_conditions
 from simulator.circuit.circuit import Circuit, Model, build_model, model_of
 from simulator.circuit.rates import workspace
 from simulator.circuit.sampling import fill_node_rates, fill_transfer
+from simulator.engine.random import Purpose, generator
 from simulator.jit import interruptibly
+from simulator.stimulus.build import build_stimulus
 from simulator.stimulus.levels import Levels
 
 Shifts = Mapping[str, Quantity] | str | None
@@ -154,10 +155,12 @@ def cell_of(circuit: Circuit, inputs: Levels = None) -> Cell:
             raise InputError(cause, "Use `subnoise rare`, which takes any netlist.", switch.source)
     if model.names[1].lower() == "q":
         model = build_model(replace(model.netlist, gates=model.netlist.gates[::-1]), model.technology)
-    conditions = read_conditions(model, "thermal", 0, inputs, None)
-    conditions.warn_if_moving(model)
-    shares = conditions.stimulus.at(0.0) / model.technology.vdd
-    cell = Cell(model, dict(zip(model.netlist.inputs, shares.tolist(), strict=True)))
+    names, vdd = model.netlist.inputs, model.technology.vdd
+    stimulus = build_stimulus(
+        names, vdd, inputs, None, (), generator(0, Purpose.INPUTS), model.netlist.drives
+    )
+    stimulus.warn_if_moving(names)
+    cell = Cell(model, dict(zip(names, (stimulus.at(0.0) / vdd).tolist(), strict=True)))
     if (kick := cell.kicks.max()) > model.technology.vt:
         warn(
             f"one electron moves a node by {format_quantity(kick, 'V')}, more than kT/q, "

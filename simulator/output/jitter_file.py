@@ -1,28 +1,12 @@
-"""Write and read the result of a jitter analysis. docs/results.md describes the layout."""
+"""Read the result of a jitter analysis. docs/results.md describes the layout."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from simulator.output.setup_reader import read_setup
 from simulator.results.jitter import JitterResult
 from simulator.results.store import Store
-
-if TYPE_CHECKING:
-    from simulator.analysis.oscillation.estimate import Estimates
-    from simulator.analysis.oscillation.timing import Timing
-
-
-def write_jitter(file: Any, timing: "Timing", edges: NDArray[np.float64], found: "Estimates") -> None:
-    """Fill a new result file."""
-    pilot = timing.pilot
-    file.attrs.update(noiseless_period=pilot.period, level=pilot.trigger.level, kernel_seconds=timing.seconds)
-    file.update(edges=edges, period=found.period, period_spread=found.spread)
-    file.update(accumulated=found.pooled, within_run_accumulated=found.within)
-    group = file.create_group("waveforms")
-    group.update(volts=timing.waveforms(), noiseless=pilot.volts[timing.shown])
-    group.attrs.update(start=pilot.dt / 2, interval=pilot.dt * timing.shown.step)
 
 
 def read_jitter(store: Store) -> JitterResult:

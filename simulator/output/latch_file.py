@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from lut.constants import LN10
 from simulator.output.setup_reader import read_setup, read_texts
 from simulator.results.latch import SURFACES, Estimate, LatchResult, Scan, Spread, StableState
 from simulator.results.lifetime import central_moments
@@ -17,7 +18,6 @@ if TYPE_CHECKING:
     from simulator.latch.methods import Solution
 
 Scans = dict[str, NDArray[np.float64]]
-_LN10 = math.log(10)
 _ARROWS = 19
 
 
@@ -34,9 +34,9 @@ def write_latch(
     )
     write_texts(file.create_group("nodes"), "name", cell.names)
     write_texts(file.create_group("methods"), "name", methods)
-    file["methods/log10_mttf"] = solution.log_times / _LN10
+    file["methods/log10_mttf"] = solution.log_times / LN10
     count = len(statics.stable)
-    shares = surfaces.get("shares", np.full(count, np.nan)) / _LN10
+    shares = surfaces.get("shares", np.full(count, np.nan)) / LN10
     file.create_group("states").update(volts=statics.stable, snm=statics.margins[:count], log10_share=shares)
     file.create_group("butterfly").update(sweep=statics.sweep, curves=statics.curves)
     file["drift"] = drift(cell, np.moveaxis(np.indices((_ARROWS, _ARROWS)), 0, 2) * cell.vdd / (_ARROWS - 1))
@@ -47,9 +47,9 @@ def write_latch(
     if lattice and surfaces:
         group = file.create_group("lattice")
         group.attrs.update(origin=cell.volts(lattice.origin), step=cell.kicks, ends=lattice.ends)
-        group.update({name: surfaces[name] / _LN10 for name in SURFACES})
+        group.update({name: surfaces[name] / LN10 for name in SURFACES})
     for name, table in scans.items():
-        file.create_group(f"scans/{name}").update(volts=table[:, 0], log10_mttf=table[:, 1:].T / _LN10)
+        file.create_group(f"scans/{name}").update(volts=table[:, 0], log10_mttf=table[:, 1:].T / LN10)
 
 
 def read_latch(store: Store) -> LatchResult:
@@ -95,5 +95,5 @@ def _known(value: float) -> float | None:
 
 def _spread(lattice: Any, weaker: int) -> Spread:
     logs = [float(lattice[name][tuple(lattice.attrs["ends"][weaker])]) for name in SURFACES[2:]]
-    variance, skewness, kurtosis = central_moments([each * _LN10 for each in logs])
+    variance, skewness, kurtosis = central_moments([each * LN10 for each in logs])
     return Spread(logs[0] + math.log10(variance) / 2, skewness, kurtosis)

@@ -1,61 +1,13 @@
-"""Write and read the result of a reliability analysis. docs/results.md describes the layout."""
+"""Read the result of a reliability analysis. docs/results.md describes the layout."""
 
 import math
-from typing import TYPE_CHECKING, Any, NamedTuple
-
-import numpy as np
 
 from simulator.output.setup_reader import read_setup, read_texts
-from simulator.results.rare import CONVERGED
 from simulator.results.reliability import NodeTime, ReliabilityResult, WeakNode
 from simulator.results.ser import LOG10_FIT_SECONDS
 from simulator.results.store import Store
 
-if TYPE_CHECKING:
-    from simulator.analysis.rare_events.estimate import Estimate
-    from simulator.analysis.whole_circuit.remedies import Remedy
-    from simulator.analysis.whole_circuit.sampling import NodeRates
-    from simulator.analysis.whole_circuit.supply import Search
-    from simulator.circuit.circuit import Model
-
 BASES = ("estimated", "alike", "sampled")
-_LN10 = math.log(10)
-
-
-class Findings(NamedTuple):
-    """What the analysis found, with rates as natural logs. The `remedies` aim at `log_goal`."""
-
-    rate: "Estimate"
-    doubt: str | None
-    samples: int
-    nodes: "NodeRates"
-    remedies: list["Remedy"]
-    log_goal: float
-    search: "Search | None"
-
-
-def write_reliability(file: Any, model: "Model", found: Findings, seconds: float) -> None:
-    """Fill a new result file."""
-    from simulator.output.container import write_texts
-
-    time, search = found.rate.reciprocal(), found.search
-    file.attrs.update(status=found.doubt or CONVERGED, samples=found.samples, kernel_seconds=seconds)
-    file.attrs.update(
-        vectors=len(found.nodes.log_rates), log10_goal_fit=found.log_goal / _LN10 + LOG10_FIT_SECONDS
-    )
-    file.attrs.update(rel_error=time.rel_error, vmin=(search and search.vmin) or math.nan)
-    file["log10_mttf"] = np.array(time[:3]) / _LN10
-    points = np.reshape(search.points if search else [], (-1, 2))
-    file["supplies"] = points / [1, _LN10] + [0, LOG10_FIT_SECONDS]
-    nodes, weakest = file.create_group("nodes"), file.create_group("weakest")
-    write_texts(nodes, "name", model.names[: model.size])
-    nodes.update(log10_mttf=-found.nodes.by_node / _LN10, basis=found.nodes.basis.astype(np.int8))
-    weakest.update(zip(found.remedies[0]._fields, zip(*found.remedies, strict=True), strict=True))
-    gates = [model.netlist.gates[each.node] for each in found.remedies]
-    write_texts(
-        weakest, "cell", (gate.cell.name if gate.cell.name.isalnum() else "transistors" for gate in gates)
-    )
-    write_texts(weakest, "source", (str(gate.source) for gate in gates))
 
 
 def read_reliability(store: Store) -> ReliabilityResult:

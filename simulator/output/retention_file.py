@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from lut.constants import LN10
 from simulator.output.setup_reader import read_setup
 from simulator.results.retention import Check, RetentionResult, Supply, log_yield
 from simulator.results.store import Store
@@ -15,7 +16,6 @@ if TYPE_CHECKING:
 
     from simulator.latch.variability.survey import Survey
 
-_LN10 = math.log(10)
 _BORDER = 0.01
 _CHECK = np.dtype([(name, np.bool_ if name == "focused" else np.float64) for name in Check._fields])
 _SUPPLY = np.dtype([(name, np.float64) for name in Supply._fields[:3]])
@@ -31,14 +31,14 @@ def write_retention(
     file.attrs.update(solves=sum(len(each.used) + len(each.held_out) for each in surveys))
     file.attrs.update(vmin=math.nan if vmin is None else vmin)
     rows = [
-        (each.vdd, each.log_static / _LN10, math.nan if each.noise_left_out else each.log_noise / _LN10)
+        (each.vdd, each.log_static / LN10, math.nan if each.noise_left_out else each.log_noise / LN10)
         for each in surveys
     ]
     file["supplies"] = np.array(rows, _SUPPLY)
     checks, edge = [], np.empty((2, 0))
     if own.lens and own.surface:
         for number, (along, across, times) in enumerate(own.held_out):
-            found = min(times) / _LN10, own.surface(along, across) / _LN10
+            found = min(times) / LN10, own.surface(along, across) / LN10
             checks.append((*own.lens.offsets(along, across), *found, number < own.focused))
         spine = np.linspace(0, 1, 201)
         edge = np.hstack([own.lens.offsets(spine, 0.0), own.lens.offsets(spine[::-1], 1.0)])
@@ -59,7 +59,7 @@ def _sample(survey: "Survey", dv1: "ArrayLike", dv2: "ArrayLike") -> tuple["NDAr
         nothing = np.zeros(np.broadcast(dv1, dv2).shape)
         return nothing, nothing + np.nan
     along, across, margin = survey.lens.locate(dv1, dv2)
-    return margin, np.where(margin > 0, survey.surface(along, across) / _LN10, np.nan)
+    return margin, np.where(margin > 0, survey.surface(along, across) / LN10, np.nan)
 
 
 def read_retention(store: Store) -> RetentionResult:

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Circle, Patch
 
+from lut.constants import LN10
 from lut.quantity import format_quantity
 from simulator.output.figures import save_figure, titled_figure
 from simulator.results.retention import KINDS, MARGINAL, RetentionResult, log_yield
@@ -46,7 +47,7 @@ def _map(result: RetentionResult, axes: Axes) -> None:
             axes.contour(x, y, times, [hold], colors="black", linewidths=1.2, linestyles="solid")
     centre = 1e3 * result.setup.options["dv1"], 1e3 * result.setup.options["dv2"]
     for power in _CIRCLES:
-        radius = 1e3 * result.sigma_dv * math.sqrt(2 * power * math.log(10))
+        radius = 1e3 * result.sigma_dv * math.sqrt(2 * power * LN10)
         axes.add_patch(Circle(centre, radius, fill=False, color="tab:blue", linestyle="--", linewidth=0.9))
     axes.plot(*centre, "+", color="tab:blue")
     axes.axline((0, 0), slope=-1, color="black", linestyle=":", linewidth=0.8)

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from lut.constants import LN10
 from simulator.output.setup_reader import read_setup
 from simulator.results.ser import Rate, SerResult, SerScan, StruckNode
 from simulator.results.store import Store
@@ -14,8 +15,6 @@ if TYPE_CHECKING:
     from simulator.latch.cell import Cell
     from simulator.latch.exposure import Alphas, CrossSections, Measured
     from simulator.latch.upsets import Target
-
-_LN10 = math.log(10)
 
 
 def write_ser(
@@ -28,22 +27,22 @@ def write_ser(
     scans: dict[str, NDArray[np.float64]],
 ) -> None:
     """Fill a new result file."""
-    file.attrs.update(hit_area=sections.hits, log10_area=sections.log_upsets / _LN10)
-    file["log10_thermal_mttf"] = thermal / _LN10
+    file.attrs.update(hit_area=sections.hits, log10_area=sections.log_upsets / LN10)
+    file["log10_thermal_mttf"] = thermal / LN10
     for number, (target, log_area) in enumerate(zip(targets, sections.log_by_target, strict=True)):
         group, spectra = (
             file.create_group(f"targets/{number}"),
             [particles.deposits(*each) for each in target.transistors],
         )
         group.attrs.update(node=cell.names[target.node], level=int(target.node == target.state))
-        group.attrs.update(critical_charge=target.critical_charge, log10_area=log_area / _LN10)
+        group.attrs.update(critical_charge=target.critical_charge, log10_area=log_area / LN10)
         charges, areas = (np.concatenate([np.empty(0), *(each[k] for each in spectra)]) for k in range(2))
         distinct, place = np.unique(charges.astype(np.int64), return_inverse=True)
-        group.update(log10_chance=target.log_chance / _LN10, charges=distinct, area=np.bincount(place, areas))
+        group.update(log10_chance=target.log_chance / LN10, charges=distinct, area=np.bincount(place, areas))
     for name, table in scans.items():
         group = file.create_group(f"scans/{name}")
         group.update(
-            values=table[:, 0], log10_area=table[:, 1] / _LN10, log10_thermal_mttf=table[:, 2:] / _LN10
+            values=table[:, 0], log10_area=table[:, 1] / LN10, log10_thermal_mttf=table[:, 2:] / LN10
         )
 
 
@@ -57,7 +56,7 @@ def read_ser(store: Store) -> SerResult:
         )
         log10_flux = math.log10(setup.options["flux"] * 1e4 / 3600)
         rates = {"radiation": log10_area + log10_flux, "thermal": _mean_rate(file["log10_thermal_mttf"][()])}
-        rates["total"] = float(np.logaddexp(_LN10 * rates["radiation"], _LN10 * rates["thermal"]) / _LN10)
+        rates["total"] = float(np.logaddexp(LN10 * rates["radiation"], LN10 * rates["thermal"]) / LN10)
         nodes = tuple(
             StruckNode(
                 each.attrs["node"],
@@ -90,4 +89,4 @@ def read_ser(store: Store) -> SerResult:
 
 
 def _mean_rate(log10_times: NDArray[np.float64]) -> float:
-    return float(np.logaddexp(*(-_LN10 * log10_times)) / _LN10 - math.log10(2))
+    return float(np.logaddexp(*(-LN10 * log10_times)) / LN10 - math.log10(2))

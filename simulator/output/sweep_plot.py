@@ -10,11 +10,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from simulator.analysis.sweeping.figures import COMMANDS
-from simulator.analysis.sweeping.grid import UNITS
 from simulator.output.figures import literal, save_figure
 from simulator.output.sweep_text import readable
 from simulator.results.sweep import SweepResult
+from simulator.results.sweep_columns import COMMANDS, UNITS
 
 _MOST_IN_LEGEND = 16
 _Rows = Sequence[Mapping[str, Any]]

@@ -3,7 +3,7 @@
 from typing import Any
 
 from lut.quantity import format_log, format_log_seconds, format_quantity
-from simulator.analysis.sweeping.grid import UNITS
+from simulator.results.sweep_columns import UNITS
 
 _UNITS = UNITS | {
     **dict.fromkeys(("max_std", "snm", "vmin"), "V"),

@@ -13,7 +13,8 @@ from lut.errors import InputError
 from simulator.results.setup import Setup
 from simulator.results.store import Store
 
-LOG10_FIT_SECONDS = math.log10(3600e9)
+_FIT_SECONDS = 3600e9
+LOG10_FIT_SECONDS = math.log10(_FIT_SECONDS)
 """A FIT is one failure in 1e9 hours."""
 
 
@@ -34,7 +35,7 @@ class Rate(NamedTuple):
 
     def failure_probability(self, seconds: ArrayLike) -> NDArray[np.float64]:
         """Return the chance of a failure by these times (Jannaty 2010, equation 10)."""
-        return np.asarray(-np.expm1(-np.multiply(seconds, self.fit / 3600e9)))
+        return np.asarray(-np.expm1(-np.multiply(seconds, self.fit / _FIT_SECONDS)))
 
 
 class StruckNode(NamedTuple):

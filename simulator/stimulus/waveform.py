@@ -1,11 +1,13 @@
 """Piecewise-linear voltages, and the set of them that drives a circuit."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
+from lut.errors import listing, warn
 from simulator.netlist.graph import SourceFile
 from simulator.stimulus.clock import Clock
 
@@ -74,3 +76,8 @@ class Stimulus:
         """Return the voltage of every input at one time."""
         times = np.array([time], dtype=np.float64)
         return np.array([waveform.at(times)[0] for waveform in self.waveforms], dtype=np.float64)
+
+    def warn_if_moving(self, inputs: Sequence[str]) -> None:
+        """For an analysis that holds the inputs still."""
+        if names := [inputs[index] for index in self.moving]:
+            warn(f"the sources on {listing(names)} are held at their values of time 0")

@@ -7,8 +7,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammaincinv, logsumexp, stdtrit
 
-LN10 = math.log(10)
-
 
 class Estimate(NamedTuple):
     """ln of a mean, its 95 % interval, and its relative standard error. What is unknown is infinite."""

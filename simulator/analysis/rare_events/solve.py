@@ -4,9 +4,10 @@ import contextlib
 import math
 from typing import NamedTuple
 
+from lut.constants import LN10
 from lut.errors import InputError
 from simulator.analysis.control import Control, Stopped
-from simulator.analysis.rare_events.estimate import LN10, Goal
+from simulator.analysis.rare_events.estimate import Goal
 from simulator.analysis.rare_events.forward_flux import compile_kernels
 from simulator.analysis.rare_events.outcome import Outcome
 from simulator.analysis.rare_events.passage import by_passage, climb, ladder

@@ -14,16 +14,9 @@ from lut.errors import InputError
 from lut.files import is_file
 from lut.quantity import parse_quantity
 from lut.technology import parse_temperature
+from simulator.results.sweep_columns import UNITS
 
 MOST_POINTS = 100_000
-UNITS = {
-    **dict.fromkeys(("vdd", "threshold", "spacing", "dv1", "dv2", "sigma_dv", "max_vdd", "resolution"), "V"),
-    **dict.fromkeys(("time", "dt", "max_time", "hold"), "s"),
-    **dict.fromkeys(("length", "thickness"), "m"),
-    **dict.fromkeys(("rel_error", "target_fit", "target_yield", "cells"), ""),
-    **dict.fromkeys(("pull_down", "pull_up", "access"), ""),
-    "temp": "°C",
-}
 _COUNTS = ("seed", "runs", "samples", "levels", "transients", "vectors", "weakest", "cycles")
 _OWN_UNITS = ("flux", "energy", "incident", "area")
 _NUMERIC = (*UNITS, *_COUNTS, *_OWN_UNITS)

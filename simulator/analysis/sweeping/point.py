@@ -6,18 +6,19 @@ import math
 import os
 import threading
 from collections.abc import Callable, Iterator
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-import simulator
 from lut.errors import InputError, held_warnings
 from lut.files import Answers, read_bytes, recording, replaying
 from lut.techfile import DEFAULT, read_technology
-from simulator.analysis.sweeping.figures import COMMANDS
 from simulator.analysis.workers import Progress
+from simulator.circuit.circuit import load, load_cell
 from simulator.netlist.read import read_netlist
+from simulator.results.sweep_columns import COMMANDS
 from simulator.stimulus.vcd import vcd_path
 
 Options = dict[str, Any]
@@ -82,8 +83,14 @@ def crash(error: BaseException) -> Outcome:
     return {"status": "crashed", "reason": f"{type(error).__name__}: {error}"}
 
 
+def _function(command: str) -> Any:
+    """Import only the analysis that is swept."""
+    name = COMMANDS[command].function
+    return getattr(import_module(f"simulator.analysis.{name.removeprefix('analyze_')}"), name)
+
+
 def _keywords(command: str) -> list[str]:
-    return list(inspect.signature(getattr(simulator, COMMANDS[command].function)).parameters)
+    return list(inspect.signature(_function(command)).parameters)
 
 
 def _readers(options: Options) -> Iterator[tuple[str, Callable[[], object]]]:
@@ -104,14 +111,14 @@ def _several(names: Any) -> Any:
 
 
 def _analyse(command: str, options: Options, threads: int, progress: Progress | None) -> Any:
-    function = getattr(simulator, COMMANDS[command].function)
+    function = _function(command)
     if command == "characterize":
         return function(**options)
     described = {key: options.pop(key) for key in (*_CORNER, *_NETLIST, *_CELL) if key in options}
     with _loading:  # parsing holds the interpreter anyway, and a card is then measured only once
         if progress:
             progress(0.0)
-        circuit = (simulator.load if "netlist" in described else simulator.load_cell)(**described)
+        circuit = (load if "netlist" in described else load_cell)(**described)
     extra = {"threads": threads, "save": "none", "progress": progress}
     return function(circuit, **options, **{key: extra[key] for key in _keywords(command) if key in extra})
 

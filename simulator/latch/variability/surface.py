@@ -1,13 +1,12 @@
 """Exact flip times at a few places of the lens, and a smooth surface through them."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.interpolate import RBFInterpolator, RectBivariateSpline
 
-from simulator.analysis.control import Control
 from simulator.engine.markov.chain import Chain
 from simulator.latch.cell import Cell
 from simulator.latch.lattice import build_lattice
@@ -27,12 +26,12 @@ class Solved(NamedTuple):
     log_times: tuple[float, float]
 
 
-def solve_at(cell: Cell, lens: Lens, along: float, across: float, control: Control) -> Solved:
-    """Solve the chain. Stable states within a charge of each other last for one jump."""
+def solve_at(cell: Cell, lens: Lens, along: float, across: float, check: Callable[[], None]) -> Solved:
+    """Solve the chain; `check` may raise to stop it. Stable states within a charge of each other last for one jump."""
     shifted = lens.place(cell, along, across)
     statics = find_statics(shifted)
     if lattice := build_lattice(shifted, statics):
-        high, low = Chain(lattice.rates(), lattice.ends, lambda done: control.check()).mean_times
+        high, low = Chain(lattice.rates(), lattice.ends, lambda done: check()).mean_times
     else:
         high = low = -np.log(sum(shifted.node_rates(node, statics.stable[0]).sum() for node in range(2)))
     return Solved(along, across, (float(high), float(low)))

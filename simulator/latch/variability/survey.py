@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from lut.errors import InputError
-from simulator.analysis.control import Control, Stopped
 from simulator.engine.markov.dissection import bytes_needed
 from simulator.latch.cell import Cell
 from simulator.latch.lattice import build_lattice
@@ -23,6 +23,8 @@ TOLERANCE = 0.02
 _ROUNDS, _FOCUSED, _SCATTERED = 6, 6, 6
 _PLACES = np.meshgrid(ALONG[1:-1], ACROSS[4:-4], indexing="ij")
 _Place = tuple[float, float]
+Task = Callable[[Callable[[], None]], Solved]
+"""One exact solve. It keeps calling its argument, which may raise to stop it."""
 
 
 class Survey(NamedTuple):
@@ -56,25 +58,18 @@ def survey_statics(cell: Cell, spread: Spread) -> Survey:
 
 
 def survey_noise(
-    cell: Cell, spread: Spread, statics: Survey, control: Control, mapped: bool, tick: Callable[[], object]
+    cell: Cell, spread: Spread, statics: Survey, mapped: bool, run: Callable[[list[Task], int], list[Solved]]
 ) -> Survey:
-    """Add exact solves until the surface foretells the next ones. If `mapped`, some go all over the lens."""
+    """Add exact solves until the surface foretells the next ones. If `mapped`, some go all over the lens.
+
+    `run` does some tasks, at most a given number at once.
+    """
     if (lens := statics.lens) is None:
         return statics
-    symmetric = is_symmetric(cell)
-    control.threads = min(control.threads, _chains_that_fit(cell, lens))
+    symmetric, at_once = is_symmetric(cell), _chains_that_fit(cell, lens)
 
     def solve(places: list[_Place]) -> list[Solved]:
-        def draw(index: int, own: Control) -> Solved:
-            if index >= len(places):
-                raise Stopped
-            found = solve_at(cell, lens, *places[index], own)
-            tick()
-            return found
-
-        found = control.sample(draw, lambda found: len(found) == len(places))
-        control.check()
-        return found
+        return run([partial(solve_at, cell, lens, *place) for place in places], at_once)
 
     rows = (0.02, 0.09, 0.2, 0.34, 0.5, 0.66, 0.8, 0.91, 0.98) if mapped else (0.05, 0.27, 0.5, 0.73, 0.95)
     columns = (0.03, 0.19, 0.39) if symmetric else (0.03, 0.19, 0.39, 0.61, 0.81, 0.97)

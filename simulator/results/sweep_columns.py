@@ -3,6 +3,16 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+UNITS = {
+    **dict.fromkeys(("vdd", "threshold", "spacing", "dv1", "dv2", "sigma_dv", "max_vdd", "resolution"), "V"),
+    **dict.fromkeys(("time", "dt", "max_time", "hold"), "s"),
+    **dict.fromkeys(("length", "thickness"), "m"),
+    **dict.fromkeys(("rel_error", "target_fit", "target_yield", "cells"), ""),
+    **dict.fromkeys(("pull_down", "pull_up", "access"), ""),
+    "temp": "°C",
+}
+"""Of the options that are quantities."""
+
 
 class Command(NamedTuple):
     """`function` is in the public API. `figures` are the columns, and `plotted` labels the main ones.
