@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import count
 
+from gates.capacitors import Capacitor, transistor_capacitors
 from gates.cells import Cell
 from gates.network import OUTPUT
 from lut.errors import Source
@@ -28,17 +29,12 @@ class Gate:
         """Return the size of one transistor."""
         return self.size * self.widths[transistor] if self.widths else self.size
 
-    def capacitors(self, technology: Technology) -> Iterator[tuple[str, str | None, float]]:
-        """Yield (net, other net or None for ground, farads).
-
-        Every transistor loads its gate with cg. One whose drain is the output also puts cd on
-        the output and the Miller capacitance cgd between the two.
-        """
+    def capacitors(self, technology: Technology) -> Iterator[Capacitor]:
+        """Yield those of all transistors. Only the output counts as a drain."""
         numbers = count()
         for wiring, device in zip(self.cell.wirings, technology.devices, strict=True):
-            for transistor in wiring.transistors:
-                gate, size = self.inputs[transistor.pin], self.size_of(next(numbers))
-                yield gate, None, size * device.cg
-                if transistor.drain == OUTPUT:
-                    yield self.output, None, size * device.cd
-                    yield self.output, gate, size * device.cgd
+            for pin, _, drain in wiring.transistors:
+                drains = (self.output,) if drain == OUTPUT else ()
+                yield from transistor_capacitors(
+                    device, self.size_of(next(numbers)), self.inputs[pin], drains
+                )

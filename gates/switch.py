@@ -3,9 +3,9 @@
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 
+from gates.capacitors import Capacitor, transistor_capacitors
 from gates.gate import Gate
 from lut.errors import Source
-from lut.measured import MeasuredDevice
 from lut.technology import Technology
 
 
@@ -19,17 +19,10 @@ class Switch:
     source: Source
     size: float = 1.0
 
-    def capacitors(
-        self, technology: Technology, rails: Collection[str]
-    ) -> Iterator[tuple[str, str | None, float]]:
-        """Yield (net, other net or None for ground, farads). Each end that is no rail counts as a drain."""
-        device, drains = technology.devices[self.pmos], [net for net in self.ends if net not in rails]
-        # A measured cg includes the overlap with a grounded source, which is here a second cgd.
-        overlap = device.cgd if len(drains) == 2 and isinstance(device, MeasuredDevice) else 0.0
-        yield self.control, None, self.size * max(device.cg - overlap, 0.0)
-        for net in drains:
-            yield net, None, self.size * device.cd
-            yield net, self.control, self.size * device.cgd
+    def capacitors(self, technology: Technology, rails: Collection[str]) -> Iterator[Capacitor]:
+        """Yield its capacitors. Each end that is no rail counts as a drain."""
+        drains = [net for net in self.ends if net not in rails]
+        return transistor_capacitors(technology.devices[self.pmos], self.size, self.control, drains)
 
 
 def take_apart(gate: Gate, rails: tuple[str, str]) -> tuple[list[Switch], list[str]]:

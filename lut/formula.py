@@ -5,9 +5,14 @@ from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from lut.constants import CHARGE, ZERO_CELSIUS, thermal_voltage
+
+
+def net_charge(vds: ArrayLike, vt: float) -> NDArray[np.float64]:
+    """Return the drain current over the forward rate, q·(1 − exp(−Vds/Vt)), which holds for any device."""
+    return np.asarray(-CHARGE * np.expm1(-np.maximum(np.divide(vds, vt), -600)))
 
 
 @dataclass(frozen=True)

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from lut.constants import CHARGE
 from lut.curves import Curves
 from lut.errors import InputError, Source
+from lut.formula import net_charge
 
 _SLIGHT = 5e-4
 """The volts by which an axis may miss a rail."""
@@ -54,7 +54,7 @@ def build_surface(curves: Curves, vdd: float, vt: float, source: Source) -> Surf
     columns = np.abs(vds) > min(vt / 8, vdd / 4)
     vds, forward = (
         vds[columns],
-        current[:, columns] / (-CHARGE * np.expm1(-np.maximum(vds[columns] / vt, -600))),
+        current[:, columns] / net_charge(vds[columns], vt),
     )
     rows, needed = _spanning(vgs, 0.0, vdd), _spanning(vds, min(vt, vdd / 2), vdd) & (vds > 0)
     if len(wrong := np.argwhere(~(forward > 0) & rows[:, None] & needed)):

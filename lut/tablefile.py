@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from lut.constants import CHARGE
 from lut.curves import Curves
 from lut.errors import InputError, Source
 from lut.files import read_bytes, starts_with
+from lut.formula import net_charge
 from lut.measured import MeasuredDevice
 from lut.table import Device, tabulate
 from lut.technology import Technology, parse_supply, parse_temperature
@@ -30,9 +30,7 @@ def curves_of(device: Device, technology: Technology) -> Curves:
     if isinstance(device, MeasuredDevice):
         return device.curves
     table = tabulate(device, technology.vdd, _MARGIN)
-    return Curves(
-        table.axis, table.axis, -CHARGE * np.exp(table.values) * np.expm1(-table.axis / technology.vt)
-    )
+    return Curves(table.axis, table.axis, np.exp(table.values) * net_charge(table.axis, technology.vt))
 
 
 def write_table_file(file: Any, technology: Technology) -> None:

@@ -1,16 +1,16 @@
 """A technology's figures and its portable table: `characterize`."""
 
 import io
-import math
 import os
 from pathlib import Path
 
 import h5py
 import numpy as np
 
-from lut.constants import CHARGE, LN10
+from lut.constants import LN10
 from lut.errors import InputError, Source
 from lut.files import is_file
+from lut.formula import net_charge
 from lut.quantity import Quantity
 from lut.table import Device
 from lut.tablefile import curves_of, write_table_file
@@ -53,11 +53,7 @@ def characterize(
 
 def _figures(device: Device, technology: Technology) -> DeviceFigures:
     volts = np.linspace(0, technology.vdd, 61)
-    currents = (
-        -CHARGE
-        * np.exp(device.log_forward(volts, volts)[:, -1])
-        * math.expm1(-technology.vdd / technology.vt)
-    )
+    currents = np.exp(device.log_forward(volts, volts)[:, -1]) * net_charge(technology.vdd, technology.vt)
     slope = device.m * technology.vt * LN10
     off, on = float(currents[0]), float(currents[-1])
     return DeviceFigures(

@@ -86,6 +86,16 @@ class Model:
         return inverse * (CHARGE / self.technology.vt)
 
     @cached_property
+    def sigmas(self) -> NDArray[np.float64]:
+        """Each node's σ in volts in thermal equilibrium."""
+        return np.asarray(self.technology.vt * np.sqrt(self.elastance.diagonal()))
+
+    @property
+    def swing_charges(self) -> NDArray[np.float64]:
+        """The charges that carry each node from rail to rail while the others stand still."""
+        return self.capacitance.total * self.technology.vdd / CHARGE
+
+    @cached_property
     def on_rates(self) -> NDArray[np.float64]:
         """Each node's forward rate per second at rest, through its stronger network fully on."""
         rates = np.zeros(self.size)

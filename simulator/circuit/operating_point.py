@@ -13,7 +13,7 @@ from lut.errors import InputError, listing, warn
 from simulator.circuit.branches import Branches
 from simulator.circuit.circuit import Model
 from simulator.circuit.logic import settle_logic
-from simulator.circuit.rates import INNER, Devices, branch_forward, workspace
+from simulator.circuit.rates import INNER, Devices, branch_forward, reverse_rate, workspace
 from simulator.circuit.switches import Switches, switch_rates
 from simulator.jit import interruptibly, kernel, routine
 
@@ -161,7 +161,7 @@ def balance_node(
         current = down * math.expm1(-v) - up * math.expm1(v - devices.supply) + rises - falls
         slope = (current - last_current) / (v - last_volts)
         if not slope < 0:
-            slope = -down * math.exp(-v) - up * math.exp(v - devices.supply) - min(rises, falls)
+            slope = -reverse_rate(down, v) - reverse_rate(up, devices.supply - v) - min(rises, falls)
         low, high = (v, high) if current > 0 else (low, v)
         last_volts, last_current = v, current
         target = v - current / slope

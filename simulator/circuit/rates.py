@@ -68,6 +68,20 @@ def log_forward(devices: Devices, polarity: int, vgs: float, vds: float) -> floa
     return low + (x - i) * (high - low)
 
 
+@inline
+def log_conductance(devices: Devices, polarity: int, bias: float, source: float, drain: float) -> float:
+    """Return ln of a unit transistor's `a`, with its gate at `bias`."""
+    return source + log_forward(
+        devices, polarity, bias - devices.by_source[polarity] * source, drain - source
+    )
+
+
+@inline
+def reverse_rate(forward: float, across: float) -> float:
+    """Return the rate against the voltage `across` a network, by detailed balance."""
+    return forward * math.exp(-across)
+
+
 @routine
 def network_forward(
     devices: Devices,
@@ -94,8 +108,7 @@ def network_forward(
         for k in range(count):
             source = work[INNER, networks.transistors[start + k, 1]]
             drain = work[INNER, networks.transistors[start + k, 2]]
-            vgs = work[BIAS, k] - devices.by_source[polarity] * source
-            exponent = source + log_forward(devices, polarity, vgs, drain - source)
+            exponent = log_conductance(devices, polarity, work[BIAS, k], source, drain)
             work[_RATE, k] = work[GAIN, k] * math.exp(exponent)
         for k in range(joins):
             row = first_join + k

@@ -1,13 +1,11 @@
 """A node's rates and resting voltage at many points, for analyses of small circuits. In kernel units."""
 
-import math
-
 import numpy as np
 from numpy.typing import NDArray
 
 from simulator.circuit.branches import Branches
 from simulator.circuit.operating_point import balance_node
-from simulator.circuit.rates import Devices, branch_forward
+from simulator.circuit.rates import Devices, branch_forward, reverse_rate
 from simulator.circuit.switches import Switches, switch_rates
 from simulator.jit import kernel
 
@@ -31,8 +29,8 @@ def fill_node_rates(
         down = up = 0.0
         for polarity in range(2):
             down, up = up, branch_forward(devices, branches, node, polarity, volts, work)
-        rates[row, 0] = rises + up + down * math.exp(-volts[node])
-        rates[row, 1] = falls + down + up * math.exp(volts[node] - devices.supply)
+        rates[row, 0] = rises + up + reverse_rate(down, volts[node])
+        rates[row, 1] = falls + down + reverse_rate(up, devices.supply - volts[node])
 
 
 @kernel

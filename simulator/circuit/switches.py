@@ -9,7 +9,7 @@ import scipy.sparse as sparse
 from numpy.typing import NDArray
 
 from gates.switch import Switch
-from simulator.circuit.rates import Devices, log_forward
+from simulator.circuit.rates import Devices, log_conductance
 from simulator.jit import routine
 
 
@@ -57,8 +57,12 @@ def incidence(switches: Switches) -> sparse.csc_array:
 
 def half_moves(switches: Switches, elastance: sparse.csc_array) -> NDArray[np.float64]:
     """Return ``[k]``: how far half of such a charge moves the first end, the second and the control."""
-    response, moves = (elastance @ incidence(switches)).tocsr(), np.zeros((len(switches.ends), 3))
-    terminals = np.column_stack([switches.ends, switches.control])
+    return half_moves_of(elastance @ incidence(switches), np.column_stack([switches.ends, switches.control]))
+
+
+def half_moves_of(response: sparse.csc_array, terminals: NDArray[np.int64]) -> NDArray[np.float64]:
+    """Pick them from the `response` of the free nodes to each switch. Other `terminals` stand still."""
+    moves = np.zeros(terminals.shape)
     switch, which = np.nonzero(terminals < response.shape[0])
     if len(switch):
         moves[switch, which] = response[terminals[switch, which], switch] / 2
@@ -72,9 +76,8 @@ def switch_rate(
     """Return the rate at which a unit transistor passes charges from the voltage `start` to `end`."""
     if polarity:
         start, end, control = devices.supply - end, devices.supply - start, devices.supply - control
-    source = min(start, end)
-    vgs = control - shift - devices.by_source[polarity] * source
-    return math.exp(log_forward(devices, polarity, vgs, abs(start - end)) + source - end)
+    source, drain = min(start, end), max(start, end)
+    return math.exp(log_conductance(devices, polarity, control - shift, source, drain) - end)
 
 
 @routine

@@ -47,11 +47,11 @@ class Cell:
     @property
     def electrons(self) -> float:
         """The charges that carry the lighter node from rail to rail while the other stands still."""
-        return float(self.model.capacitance.total.min() * self.vdd / CHARGE)
+        return float(self.model.swing_charges.min())
 
     @cached_property
     def kicks(self) -> NDArray[np.float64]:
-        """The volts by which one charge on node j moves node i: q·C⁻¹."""
+        """The volts by which one charge on node j moves node i: q·C⁻¹, with no entry dropped as too small."""
         return np.asarray(CHARGE * np.linalg.inv(self.model.capacitance.matrix.toarray()))
 
     def charges(self, volts: ArrayLike) -> NDArray[np.float64]:

@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from lut.constants import thermal_voltage
+from lut.formula import FormulaDevice, net_charge
 from lut.quantity import format_quantity
 from simulator.output.figures import literal, save_figure
 from simulator.results.characterization import Characterization
@@ -24,11 +25,12 @@ def plot(result: Characterization, path: Path) -> None:
         ("NMOS", "PMOS"), (result.nmos, result.pmos), result._curves, figure.subplots(2, 2), strict=True
     )
     for name, fit, curves, (by_gate, by_drain) in devices:
-        vgs, vds = curves.vgs[:, None], curves.vds
-        formula = -fit.i0 * np.exp((vgs / fit.m + fit.dibl * vds) / vt) * np.expm1(-vds / vt)
+        vgs, vds = curves.vgs, curves.vds
+        nearest = FormulaDevice(fit.i0, fit.m, fit.dibl, fit.cd, fit.cg, fit.cgd, result.temperature)
+        formula = np.exp(nearest.log_forward(vgs, vds)) * net_charge(vds, vt)
         panels = (
-            (by_gate, "Vgs", curves.vgs, "Vds", vds, (0.2, 0.5, 1)),
-            (by_drain, "Vds", vds, "Vgs", curves.vgs, (0.6, 0.8, 1)),
+            (by_gate, "Vgs", vgs, "Vds", vds, (0.2, 0.5, 1)),
+            (by_drain, "Vds", vds, "Vgs", vgs, (0.6, 0.8, 1)),
         )
         for along, (axes, swept, volts, held, others, shares) in enumerate(panels):
             shown = (volts >= -0.3 * vdd * (swept == "Vgs")) & (volts <= 1.2 * vdd)

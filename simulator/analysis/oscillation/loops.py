@@ -6,7 +6,6 @@ import networkx as nx
 import numpy as np
 from numpy.typing import NDArray
 
-from lut.constants import CHARGE
 from lut.errors import InputError, listing
 from simulator.circuit.circuit import Model
 from simulator.circuit.logic import gate_groups, is_loop
@@ -77,8 +76,7 @@ def _at_rest(model: Model) -> InputError:
 
 def crossing_time(model: Model, nodes: list[int]) -> float:
     """Return the seconds that these nodes take to swing at full current, one after another."""
-    charges = model.capacitance.total[nodes] * model.technology.vdd / CHARGE
-    return float((charges / model.on_rates[nodes]).sum())
+    return float((model.swing_charges[nodes] / model.on_rates[nodes]).sum())
 
 
 def check_mode(model: Model, oscillator: Oscillator, *states: NDArray[np.float64]) -> None:

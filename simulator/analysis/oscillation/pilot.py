@@ -55,7 +55,7 @@ def survey(job: Job, oscillator: Oscillator, refine: bool) -> Pilot:
         step = format_quantity(pilot.dt, "s")
         warn(f"a step of {step} makes the period wrong by about {error:.1%}; give a shorter --dt")
     model, node, name = job.model, job.saved[0], oscillator.name
-    sigma = model.technology.vt * math.sqrt(model.elastance[node, node])
+    sigma = model.sigmas[node]
     if job.thermal and pilot.swing < _LEAST_SIGMAS * sigma:
         swing, noise = format_quantity(pilot.swing, "V"), format_quantity(sigma, "V")
         raise InputError(f"'{name}' swings by {swing}, too little to time in noise of σ = {noise}", MORE_GAIN)

@@ -77,7 +77,7 @@ class Problem:
 
     def sigma(self, nodes: NDArray[np.int64]) -> float:
         """Return the largest thermal σ of some nodes, in volts."""
-        return float(self.model.technology.vt * np.sqrt(self.model.elastance.diagonal()[nodes].max()))
+        return float(self.model.sigmas[nodes].max())
 
     def excursions(self, nodes: NDArray[np.int64], volts: NDArray[np.float64]) -> NDArray[np.float64]:
         """Return the volts from the rails, given the nodes' voltages in kernel units."""

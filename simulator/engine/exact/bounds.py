@@ -9,7 +9,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from simulator.circuit.rates import BIAS, GAIN, log_forward, network_forward
+from simulator.circuit.rates import BIAS, GAIN, log_forward, network_forward, reverse_rate
 from simulator.engine.exact.state import (
     CEILING,
     CENTRE,
@@ -72,7 +72,7 @@ def bound(system: System, state: State, gain: NDArray[np.float64], node: int) ->
         edge = EDGES + 2 * polarity
         table[node, edge + 1] = table[node, edge] + forward * margins["forward_margin"]
         table[node, edge + 2] = (
-            table[node, edge + 1] + forward * math.exp(-across) * margins["reverse_margin"]
+            table[node, edge + 1] + reverse_rate(forward, across) * margins["reverse_margin"]
         )
     while table[node, TICKETS] * head["quantum"] < table[node, TOTAL]:
         if head["tickets"] == len(state.tickets):

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from simulator.circuit.rates import TOLERANCE
+from simulator.circuit.rates import TOLERANCE, reverse_rate
 from simulator.engine.exact.bounds import branch_rate
 from simulator.engine.exact.state import VOLTS, State
 from simulator.engine.exact.switching import add_switch_rates
@@ -21,7 +21,7 @@ def _node_rates(system: System, state: State, gain: NDArray[np.float64], node: i
     rises = falls = 0.0
     for polarity in range(2):
         forward, across = branch_rate(system, state, gain, node, polarity, VOLTS, 0.0, 1e4 * TOLERANCE)
-        reverse = forward * math.exp(-across)
+        reverse = reverse_rate(forward, across)
         rises, falls = (rises + forward, falls + reverse) if polarity else (rises + reverse, falls + forward)
     return add_switch_rates(system, state, gain, int(np.int64(node)), rises, falls)
 
