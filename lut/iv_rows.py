@@ -10,16 +10,17 @@ from lut.sheet import (
     COMMENT,
     NUMERIC,
     SEPARATORS,
+    WORDS,
     Row,
     Sheet,
     filled_lines,
-    split_line,
     split_row,
+    try_split,
+    uncommented,
     with_units,
 )
 
 _B1500 = re.compile(r'\s*"?Data(Name|Unit|Value)"?\s*?[,;\t ]', re.IGNORECASE)
-_WORDS = re.compile(r'[^\s,;|"]+')
 _UNIT = re.compile(
     r"(?i)[(\[]?(?:[munpfµμ]|milli|micro|nano|pico)?(?:v|volts?|a|amp(?:ere)?s?)(?:/\w+)?[)\]]?"
 )
@@ -53,7 +54,7 @@ def split_iv(text: str, name: str) -> Sheet:
         if source.line <= header.source.line or line.strip() in above:
             continue
         if _is_units(line):
-            row = split_row(re.sub(r"[()\[\]]", "", _uncommented(line)), separator, source, width)
+            row = split_row(re.sub(r"[()\[\]]", "", uncommented(line)), separator, source, width)
             if (rows or units) and (units is None or row.cells != units.cells):
                 raise InputError("the units change here", "Use the same units in every sweep.", source)
             units = row
@@ -71,35 +72,20 @@ def split_iv(text: str, name: str) -> Sheet:
     return Sheet(with_units(header, units) if units else header, rows, separator)
 
 
-def _uncommented(line: str) -> str:
-    comment = COMMENT.match(line)
-    return line[comment.end() :] if comment else line
-
-
 def _is_units(line: str) -> bool:
-    words = _WORDS.findall(_uncommented(line))
+    words = WORDS.findall(uncommented(line))
     if any(map(NUMERIC.match, words)) or count_names(words) > 1:
         return False
     units = sum(_UNIT.fullmatch(word) is not None for word in words)
     return units == len(words) > 1 if COMMENT.match(line) else units > 0 or set(words) == {"-"}
 
 
-def _cells(line: str, separator: str, source: Source) -> list[str]:
-    try:
-        cells = split_line(line, separator, source)
-    except InputError:
-        return []  # a title may hold a stray quote
-    while cells and not cells[-1]:
-        cells.pop()
-    return cells
-
-
 def _as_header(line: str, separator: str, source: Source) -> list[str] | None:
     """Return the cells, in lower case, of a line among the data that names columns."""
-    text = _uncommented(line)
+    text = uncommented(line)
     if NUMERIC.match(text.lstrip(' \t"')) or (COMMENT.match(line) and "=" in text):
         return None
-    cells = _cells(text, separator, source)
+    cells = try_split(text, separator, source, trim=True)
     names = count_names(cells)
     is_prose = COMMENT.match(line) and separator == " " and names < len(cells)
     return [cell.lower() for cell in cells] if names >= 3 and not is_prose else None
@@ -109,17 +95,17 @@ def _is_data(line: str, header: Row, separator: str, whole: bool = False) -> boo
     """Tell whether a line has the header's width and holds numbers: at least two, or nothing else."""
     if COMMENT.match(line):
         return False
-    cells = _cells(_LOOSE_UNIT.sub("", line), separator, header.source)
+    cells = try_split(_LOOSE_UNIT.sub("", line), separator, header.source, trim=True)
     numbers = sum(NUMERIC.fullmatch(cell.replace(",", ".")) is not None for cell in cells)
     return len(cells) == len(header.cells) and numbers >= (len(cells) if whole else 2)
 
 
 def _readings(source: Source, line: str) -> Iterator[_Header]:
-    text = _uncommented(line)
+    text = uncommented(line)
     for separator in SEPARATORS:
         # In "#<tab>vgs<tab>vds" the mark may also be the name of a column.
         for version in {text: None, text if separator == " " else line: None}:
-            cells = _cells(version, separator, source)
+            cells = try_split(version, separator, source, trim=True)
             if names := count_names(cells):
                 yield _Header(Row(source, cells), separator, text != line, names)
 
@@ -130,7 +116,7 @@ def _find_header(lines: list[tuple[Source, str]]) -> _Header:
     for source, line in lines[:_LONGEST_TITLE]:
         if fits := [h for h in seen if h.names >= 3 and _is_data(line, h.row, h.separator)]:
             return max(fits, key=lambda h: (not h.commented, h.row.source.line, h.names))
-        if not all(map(NUMERIC.fullmatch, _WORDS.findall(line))):
+        if not all(map(NUMERIC.fullmatch, WORDS.findall(line))):
             seen.extend(_readings(source, line))
     if not seen:
         raise InputError("no line names the columns", _EXAMPLE, lines[0][0])

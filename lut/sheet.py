@@ -14,6 +14,8 @@ _BLANK = re.compile(r"""[\s,;|"]*|\s*```\w*\s*""")
 # Only the full-width forms of ASCII: Unicode's own folding would turn 10³ into 103.
 _NARROW = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 NUMERIC = re.compile(r"[-+−]?\.?\d[\d.]*(?:[eEdD][-+]?\d+)?[^\W\d]{0,4}")
+WORDS = re.compile(r'[^\s,;|"]+')
+"""Finds the words of a line whose separator is not yet known."""
 # Between spaces, a unit in brackets belongs to the name before it.
 _WORD = re.compile(r'"([^"]*)"(?!\S)|(\S+(?:\s+[(\[](?:[^\W\d]|[/°])+[)\]])?)')
 
@@ -49,6 +51,23 @@ def split_line(text: str, separator: str, source: Source) -> list[str]:
     except csv.Error:
         raise InputError("cannot split this row into cells", "Check its quotes.", source) from None
     return [cell.strip() for cell in cells]
+
+
+def uncommented(line: str) -> str:
+    """Return a line without the mark that may make it a comment."""
+    comment = COMMENT.match(line)
+    return line[comment.end() :] if comment else line
+
+
+def try_split(text: str, separator: str, source: Source, trim: bool = False) -> list[str]:
+    """Cut a line that may be a title, whose stray quote gives no cells. `trim` drops empty last cells."""
+    try:
+        cells = split_line(text, separator, source)
+    except InputError:
+        return []
+    while trim and cells and not cells[-1]:
+        cells.pop()
+    return cells
 
 
 def split_row(text: str, separator: str, source: Source, width: int) -> Row:

@@ -8,9 +8,9 @@ from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
 
 from lut.errors import InputError
-from simulator.latch.alpha import INCIDENCES, alpha_deposits, stopping_power
+from simulator.latch.alpha import INCIDENCES, alpha_deposits
 from simulator.latch.chords import chords
-from simulator.latch.stopping import energy_loss, kept_energy
+from simulator.latch.stopping import energy_loss, kept_energy, stopping_power
 
 BOX = (375e-9, 25e-9, 10e-9)
 

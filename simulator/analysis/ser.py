@@ -15,13 +15,14 @@ from simulator.analysis.conditions import one_of
 from simulator.analysis.control import Control
 from simulator.analysis.workers import Progress
 from simulator.circuit.circuit import Circuit, PathLike
-from simulator.latch.alpha import ENERGIES, INCIDENCES
+from simulator.latch.alpha import INCIDENCES
 from simulator.latch.cell import Cell, Shifts, cell_of, read_cells, read_mismatch
 from simulator.latch.exposure import Alphas, Measured, cross_sections
 from simulator.latch.lattice import build_lattice
 from simulator.latch.methods import falling_supplies
 from simulator.latch.spectrum_file import parse_area, read_spectrum
 from simulator.latch.statics import find_statics
+from simulator.latch.stopping import ENERGIES
 from simulator.latch.upsets import Target, find_targets
 from simulator.netlist.graph import SourceFile
 from simulator.output.container import check_result_path, new_result

@@ -7,7 +7,7 @@ import click
 
 import simulator
 from lut.quantity import format_quantity
-from simulator.cli.console import noted_warnings, show, show_json, show_table
+from simulator.cli.console import noted_warnings, show, show_json, show_saved, show_table
 from simulator.cli.options import plot_path, report_options, technology_options
 
 _ROWS = (
@@ -54,6 +54,4 @@ def characterize(
         rows.append([label, *(format_quantity(value, unit) if unit else f"{value:.3g}" for value in values)])
     show(f"{result.technology} at {format_quantity(result.vdd, 'V')} and {result.temperature:g} °C")
     show_table("Unit transistors", ("", "NMOS", "PMOS"), rows)
-    if result.path:
-        show()
-        show(f"Saved {result.path}")
+    show_saved(result.path)

@@ -6,6 +6,7 @@ import time
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 import click
@@ -23,6 +24,13 @@ def say(message: str) -> None:
 def show(line: str = "") -> None:
     """Write a line of a summary."""
     click.echo(_printable(line))
+
+
+def show_saved(path: Path | None) -> None:
+    """End a summary with the result file, if there is one."""
+    if path:
+        show()
+        show(f"Saved {path}")
 
 
 def _printable(text: str) -> str:

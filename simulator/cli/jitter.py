@@ -6,9 +6,13 @@ import click
 
 import simulator
 from lut.quantity import format_quantity
-from simulator.cli.console import show, show_table
-from simulator.cli.options import circuit_options, noise_option, plot_path, result_path, run_options
-from simulator.cli.running import NOISES, heading, run_analysis
+from simulator.cli.console import show, show_saved, show_table
+from simulator.cli.options import (
+    circuit_options,
+    noise_option,
+    run_options,
+)
+from simulator.cli.running import NOISES, heading, run_command
 
 _ROWS = (1, 2, 5, 10, 20, 50, 100)
 
@@ -26,14 +30,12 @@ _ROWS = (1, 2, 5, 10, 20, 50, 100)
 @noise_option("both", "none|thermal|rts|both", "Shot noise, traps, both, or only the mean currents.")
 @click.option("--out", metavar="FILE", help="The HDF5 result, or none.  [default: NETLIST.jitter.h5]")
 @run_options
-def jitter(out: str | None, plot: str | None, as_json: bool, **options: Any) -> None:
+def jitter(**options: Any) -> None:
     """Time the rising edges of an oscillator.
 
     Reports the period, the σ of one period and the σ of several, each with its standard error.
     """
-    picture = plot_path(plot)
-    options["out"] = result_path(out, options, ".jitter.h5")
-    run_analysis("jitter", options, picture, as_json, _summarise)
+    run_command("jitter", options, _summarise)
 
 
 def _summarise(result: "simulator.JitterResult") -> None:
@@ -69,9 +71,7 @@ def _summarise(result: "simulator.JitterResult") -> None:
         if n <= len(result.accumulated)
     ]
     show_table("Accumulated jitter", ("periods", *columns), rows)
-    if result.path:
-        show()
-        show(f"Saved {result.path}")
+    show_saved(result.path)
 
 
 def _figure(value: float, error: float) -> str:

@@ -6,9 +6,9 @@ import click
 
 import simulator
 from lut.quantity import format_log_seconds, format_quantity
-from simulator.cli.console import show, show_table
-from simulator.cli.options import cell_options, plot_path, report_options, result_path
-from simulator.cli.running import heading, run_analysis
+from simulator.cli.console import show, show_saved, show_table
+from simulator.cli.options import cell_options, out_option, report_options
+from simulator.cli.running import heading, run_command
 
 
 @click.command(short_help="The noise margin and exact time to failure of a latch or SRAM cell.")
@@ -21,16 +21,14 @@ from simulator.cli.running import heading, run_analysis
     help="The exact chain, or diagonal, kramers_extended, kramers_stable, kramers_saddle, nobile or kish.",
 )
 @click.option("--scan", is_flag=True, help="Also find the MTTF against the supply and against dv.")
-@click.option("--out", metavar="FILE", default="none", show_default=True, help="The HDF5 result.")
+@out_option
 @report_options
-def latch(out: str, plot: str | None, as_json: bool, **options: Any) -> None:
+def latch(**options: Any) -> None:
     """Find the mean time to failure (MTTF): until thermal noise flips a cell's weaker state.
 
     Takes --cell latch (the default), --cell 6t, or a netlist with two free nodes.
     """
-    picture = plot_path(plot)
-    options["out"] = result_path(out, options, ".latch.h5")
-    run_analysis("analyze_latch", options, picture, as_json, _summarise)
+    run_command("analyze_latch", options, _summarise)
 
 
 def _summarise(result: "simulator.LatchResult") -> None:
@@ -54,9 +52,7 @@ def _summarise(result: "simulator.LatchResult") -> None:
             for volts, *times in zip(scan.volts, *scan.log10_mttf.values(), strict=True)
         ]
         show_table(f"MTTF against {name}", (name, *scan.log10_mttf), rows)
-    if result.path:
-        show()
-        show(f"Saved {result.path}")
+    show_saved(result.path)
 
 
 def _show_times(result: "simulator.LatchResult", labels: list[str], weaker: int) -> None:

@@ -20,11 +20,11 @@ def together(*decorators: _Decorator) -> _Decorator:
     return apply
 
 
-def listed(name: str, metavar: str, text: str, default: str | None = None) -> _Decorator:
+def listed(name: str, metavar: str, text: str) -> _Decorator:
     """Make an option for a comma-separated list, which grows when the option is repeated."""
 
     def join(context: click.Context, option: click.Parameter, values: tuple[str, ...]) -> str | None:
-        return ",".join(values) if values else default
+        return ",".join(values) if values else None
 
     return click.option(name, metavar=metavar, multiple=True, callback=join, help=text)
 
@@ -83,6 +83,8 @@ cell_options = together(
     ),
     listed("--shift", "SHIFTS", "Rises of thresholds, such as pd1=20mV,pu2=-10mV,ax1=5mV."),
 )
+
+out_option = click.option("--out", metavar="FILE", default="none", show_default=True, help="The HDF5 result.")
 
 threads_option = click.option(
     "--threads", type=int, metavar="N", help="Does not change the result.  [default: all cores]"

@@ -7,17 +7,15 @@ import click
 import simulator
 from lut.errors import listing
 from lut.quantity import format_log_seconds, format_quantity
-from simulator.cli.console import show, show_table
+from simulator.cli.console import show, show_saved, show_table
 from simulator.cli.options import (
     circuit_options,
     listed,
     long_run_options,
     noise_option,
-    plot_path,
-    result_path,
     run_options,
 )
-from simulator.cli.running import NOISES, heading, run_analysis
+from simulator.cli.running import NOISES, heading, run_command
 
 _ROWS = 8
 
@@ -60,14 +58,12 @@ _ROWS = 8
 @click.option("--out", metavar="FILE", help="The HDF5 result, or none.  [default: NETLIST.rare.h5]")
 @long_run_options
 @run_options
-def rare(out: str | None, plot: str | None, as_json: bool, **options: Any) -> None:
+def rare(**options: Any) -> None:
     """Estimate the mean time to failure (MTTF), however long it is.
 
     Reports it with a 95 % interval, also at lower thresholds, with the nodes that fail and examples of how.
     """
-    picture = plot_path(plot)
-    options["out"] = result_path(out, options, ".rare.h5")
-    run_analysis("rare", options, picture, as_json, _summarise)
+    run_command("rare", options, _summarise)
 
 
 def _summarise(result: "simulator.RareResult") -> None:
@@ -106,9 +102,7 @@ def _summarise(result: "simulator.RareResult") -> None:
             for each in result.transients[:_ROWS]
         ]
         show_table("Transients", ("node", "peak", "width", "outputs changed"), examples)
-    if result.path:
-        show()
-        show(f"Saved {result.path}")
+    show_saved(result.path)
 
 
 def _time(log10: float | None) -> str:

@@ -8,16 +8,15 @@ import click
 
 import simulator
 from lut.quantity import format_quantity
-from simulator.cli.console import show, show_table
+from simulator.cli.console import show, show_saved, show_table
 from simulator.cli.options import (
     circuit_options,
     noise_option,
-    plot_path,
-    result_path,
+    out_option,
     run_options,
     scheduler_option,
 )
-from simulator.cli.running import NOISES, heading, run_analysis
+from simulator.cli.running import NOISES, heading, run_command
 
 
 @click.command(short_help="How often a whole circuit fails, where, and how low its supply can go.")
@@ -38,17 +37,16 @@ from simulator.cli.running import NOISES, heading, run_analysis
 )
 @noise_option("thermal", "thermal|both", "Shot noise alone, or averaged over traps.")
 @click.option("--report", metavar="FILE", help="Write the ranking and the plots as one .html page.")
-@click.option("--out", metavar="FILE", default="none", show_default=True, help="The HDF5 result.")
+@out_option
 @scheduler_option
 @run_options
-def reliability(out: str, report: str | None, plot: str | None, as_json: bool, **options: Any) -> None:
+def reliability(report: str | None, **options: Any) -> None:
     """Find the mean time to failure (MTTF) of the circuit and of every node.
 
     Ranks the weakest nodes, with the capacitance or the size that would cure each.
     """
-    picture, export = plot_path(plot), None if report is None else _report_writer(report)
-    options["out"] = result_path(out, options, ".reliability.h5")
-    run_analysis("reliability", options, picture, as_json, _summarise, export)
+    export = None if report is None else _report_writer(report)
+    run_command("reliability", options, _summarise, export)
 
 
 def _report_writer(name: str) -> Callable[[Any], None]:
@@ -69,6 +67,4 @@ def _summarise(result: "simulator.ReliabilityResult") -> None:
         show(line)
     show_table("The weakest nodes", HEADER, ranking(result))
     show(footnote(result))
-    if result.path:
-        show()
-        show(f"Saved {result.path}")
+    show_saved(result.path)

@@ -7,9 +7,14 @@ import click
 
 import simulator
 from lut.quantity import format_quantity
-from simulator.cli.console import show, show_table
-from simulator.cli.options import cell_options, plot_path, report_options, result_path, threads_option
-from simulator.cli.running import heading, run_analysis
+from simulator.cli.console import show, show_saved, show_table
+from simulator.cli.options import (
+    cell_options,
+    out_option,
+    report_options,
+    threads_option,
+)
+from simulator.cli.running import heading, run_command
 
 
 @click.command(short_help="The yield of a memory array under variability and noise.")
@@ -22,17 +27,15 @@ from simulator.cli.running import heading, run_analysis
 @click.option("--target-yield", metavar="FRACTION", help="Find the lowest supply that gives this yield.")
 @click.option("--max-vdd", metavar="VOLTS", help="The highest supply to try for it.  [default: 2·vdd]")
 @click.option("--resolution", metavar="VOLTS", default="1mV", show_default=True, help="The step of the map.")
-@click.option("--out", metavar="FILE", default="none", show_default=True, help="The HDF5 result.")
+@out_option
 @threads_option
 @report_options
-def retention(out: str, plot: str | None, as_json: bool, **options: Any) -> None:
+def retention(**options: Any) -> None:
     """Find how often a cell is not bistable or is flipped by noise, and the yield of an array.
 
     The offsets dv1 and dv2 vary from cell to cell, as independent Gaussians about --dv1 and --dv2.
     """
-    picture = plot_path(plot)
-    options["out"] = result_path(out, options, ".retention.h5")
-    run_analysis("retention", options, picture, as_json, _summarise)
+    run_command("retention", options, _summarise)
 
 
 def _summarise(result: "simulator.RetentionResult") -> None:
@@ -57,9 +60,7 @@ def _summarise(result: "simulator.RetentionResult") -> None:
         show(f"That leaves the chance of a flip uncertain by {100 * result.p_noise_error:.2g} %")
     if result.target_yield is not None:
         _summarise_search(result, _percent(result.target_yield))
-    if result.path:
-        show()
-        show(f"Saved {result.path}")
+    show_saved(result.path)
 
 
 def _summarise_search(result: "simulator.RetentionResult", target: str) -> None:

@@ -10,6 +10,7 @@ import click
 import simulator
 from lut.quantity import format_quantity
 from simulator.cli.console import noted_warnings, progress_bar, show_json
+from simulator.cli.options import plot_path, result_path
 
 if TYPE_CHECKING:
     from simulator.results.setup import Setup
@@ -20,6 +21,18 @@ NOISES = {
     "rts": "trap noise",
     "both": "thermal and trap noise",
 }
+
+
+def run_command(
+    name: str,
+    options: dict[str, Any],
+    summarise: Callable[[Any], None],
+    export: Callable[[Any], None] | None = None,
+) -> None:
+    """Check ``--plot`` and ``--out`` of a command whose result is NETLIST.COMMAND.h5, and run it."""
+    picture, as_json = plot_path(options.pop("plot")), options.pop("as_json")
+    options["out"] = result_path(options["out"], options, f".{name.removeprefix('analyze_')}.h5")
+    run_analysis(name, options, picture, as_json, summarise, export)
 
 
 def run_analysis(

@@ -8,9 +8,9 @@ import click
 import simulator
 from lut.constants import CHARGE
 from lut.quantity import format_log, format_log_seconds, format_quantity
-from simulator.cli.console import show, show_table
-from simulator.cli.options import cell_options, plot_path, report_options, result_path
-from simulator.cli.running import heading, run_analysis
+from simulator.cli.console import show, show_saved, show_table
+from simulator.cli.options import cell_options, out_option, report_options
+from simulator.cli.running import heading, run_command
 
 
 @click.command(short_help="The soft-error rate of a latch or SRAM cell under radiation.")
@@ -36,16 +36,14 @@ from simulator.cli.running import heading, run_analysis
 @click.option("--area", metavar="AREA", help="What they fell on, such as 100um2.  [default: from the file]")
 @click.option("--cells", metavar="N", default="1", show_default=True, help="The size of an array.")
 @click.option("--scan", is_flag=True, help="Also find the rate against the supply and the energy.")
-@click.option("--out", metavar="FILE", default="none", show_default=True, help="The HDF5 result.")
+@out_option
 @report_options
-def ser(out: str, plot: str | None, as_json: bool, **options: Any) -> None:
+def ser(**options: Any) -> None:
     """Find how often particles flip a cell, beside how often thermal noise does.
 
     Takes --cell latch (the default), --cell 6t, or a netlist with two free nodes.
     """
-    picture = plot_path(plot)
-    options["out"] = result_path(out, options, ".ser.h5")
-    run_analysis("ser", options, picture, as_json, _summarise)
+    run_command("ser", options, _summarise)
 
 
 def _summarise(result: "simulator.SerResult") -> None:
@@ -80,9 +78,7 @@ def _summarise(result: "simulator.SerResult") -> None:
             (f"{value:g} {unit}", _fit(one), _fit(other)) for value, one, other in zip(*scan, strict=True)
         ]
         show_table(f"FIT of one cell against {name}", (name, "radiation", "thermal"), points)
-    if result.path:
-        show()
-        show(f"Saved {result.path}")
+    show_saved(result.path)
 
 
 def _fit(log10: float | None) -> str:

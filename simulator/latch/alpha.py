@@ -6,11 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lut.errors import InputError
-from simulator.latch.chords import INCIDENCES, Box, chords
+from simulator.latch.chords import Box, chords
 from simulator.latch.deposits import Deposits
-from simulator.latch.stopping import ENERGIES, check_energy, energy_loss, head_on, kept_energy, stopping_power
-
-__all__ = ["ENERGIES", "INCIDENCES", "PAIR_ENERGY", "alpha_deposits", "stopping_power"]
+from simulator.latch.stopping import check_energy, energy_loss, head_on, kept_energy
 
 PAIR_ENERGY = 3.6
 """The mean energy in eV that makes one electron-hole pair in silicon."""

@@ -40,9 +40,9 @@ class Lattice:
         rates[:, :-1, 2], rates[:, 1:, 3] = second[..., 0], second[..., 1]
         return rates
 
-    def check_memory(self, copies: int = 1) -> None:
+    def check_memory(self) -> None:
         """Refuse a chain that would not fit."""
-        needed, free = copies * bytes_needed(self.shape), free_memory()
+        needed, free = bytes_needed(self.shape), free_memory()
         if needed > free:
             raise InputError(
                 f"the chain of {self.shape[0]:,} × {self.shape[1]:,} states needs "

@@ -11,8 +11,9 @@ from lut.sheet import (
     Row,
     Sheet,
     filled_lines,
-    split_line,
     split_row,
+    try_split,
+    uncommented,
     with_units,
 )
 from simulator.latch.spectrum_columns import EXAMPLE, names_columns
@@ -60,7 +61,7 @@ def split_spectrum(file: SourceFile) -> tuple[Sheet, list[Setting]]:
     for source, line in lines[start:]:
         if line.strip() in above:
             continue
-        cells = _cells(_uncommented(line), separator, source)
+        cells = try_split(uncommented(line), separator, source)
         if len(cells) == len(header.cells) and (names_columns(cells) > 1 or _is_units(cells)):
             raise InputError(
                 f"this header differs from the one on line {header.source.line}",
@@ -72,13 +73,8 @@ def split_spectrum(file: SourceFile) -> tuple[Sheet, list[Setting]]:
     return Sheet(header, rows, separator), settings
 
 
-def _uncommented(line: str) -> str:
-    comment = COMMENT.match(line)
-    return line[comment.end() :] if comment else line
-
-
 def _settings(line: str, source: Source) -> list[Setting]:
-    text = re.sub(r"\s+(?:#|//).*", "", _uncommented(line).replace('"', "")).strip(" \t,;|")
+    text = re.sub(r"\s+(?:#|//).*", "", uncommented(line).replace('"', "")).strip(" \t,;|")
     matches = [match for part in _NEXT_SETTING.split(text) if (match := _SETTING.fullmatch(part))]
     return [
         Setting(key, f"{match['value']} {match['unit'] or ''}".strip(), source)
@@ -86,13 +82,6 @@ def _settings(line: str, source: Source) -> list[Setting]:
         for key in _KEYS
         if match[key]
     ]
-
-
-def _cells(line: str, separator: str, source: Source) -> list[str]:
-    try:
-        return split_line(line, separator, source)
-    except InputError:
-        return []  # a title may hold a stray quote
 
 
 def _first_row(lines: list[str]) -> int | None:
@@ -113,9 +102,9 @@ def _find_header(above: list[tuple[Source, str]], first: Source, row: str) -> tu
     candidates = []
     for index, (source, line) in enumerate(above):
         for separator in SEPARATORS:
-            cells = _cells(_uncommented(line), separator, source)
+            cells = try_split(uncommented(line), separator, source)
             if len(cells) > 1 and (names := names_columns(cells)):
-                fits = len(cells) == len(_cells(row, separator, first))
+                fits = len(cells) == len(try_split(row, separator, first))
                 rank = (
                     fits,
                     names > 1,
@@ -129,7 +118,7 @@ def _find_header(above: list[tuple[Source, str]], first: Source, row: str) -> tu
         raise InputError("no line above this row names the columns", EXAMPLE, first)
     _, index, header, separator = max(candidates, key=lambda candidate: candidate[0])
     for source, line in above[index + 1 :]:
-        cells = _cells(_uncommented(line), separator, source)
+        cells = try_split(uncommented(line), separator, source)
         if len(cells) == len(header.cells) and _is_units(cells):
             header = with_units(header, Row(source, cells))
         elif not COMMENT.match(line) and line.strip(" \t,;|-=:"):

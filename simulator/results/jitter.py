@@ -1,18 +1,17 @@
 """The result of `simulator.jitter`. All values are in SI units."""
 
 from dataclasses import dataclass, field, fields
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from simulator.results.setup import Setup
-from simulator.results.store import Store
+from simulator.results.store import Store, Stored
 
 
 @dataclass(frozen=True)
-class JitterResult:
+class JitterResult(Stored):
     """The period of a node and its jitter. Each ``_error`` is one standard error.
 
     `period_jitter` is the σ of one period, and ``accumulated[n − 1]`` that of n periods, over all runs.
@@ -46,11 +45,6 @@ class JitterResult:
     kernel_seconds: float
     setup: Setup = field(repr=False)
     _store: Store = field(repr=False, compare=False)
-
-    @property
-    def path(self) -> Path | None:
-        """The result file, if there is one."""
-        return self._store.path
 
     def edges(self) -> NDArray[np.float64]:
         """Return ``[run, k]``: the times at which the node rises through `level`, after its start-up."""

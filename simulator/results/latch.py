@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from lut.errors import InputError, suggest
 from simulator.results.lifetime import Lifetime, fit_lifetime
 from simulator.results.setup import Setup
-from simulator.results.store import Store
+from simulator.results.store import Store, Stored
 
 SURFACES = ("steady_state", "collapse", "mttf", "moment2", "moment3", "moment4")
 _QUANTILES = (0.001, 0.01, 0.1, 0.5, 0.9, 0.99)
@@ -49,7 +48,7 @@ class Scan(NamedTuple):
 
 
 @dataclass(frozen=True)
-class LatchResult:
+class LatchResult(Stored):
     """A cell's states and their lifetimes. `weaker` indexes `states`, of which the first has q high."""
 
     bistable: bool
@@ -65,11 +64,6 @@ class LatchResult:
     scans: Mapping[str, Scan] = field(repr=False)
     setup: Setup = field(repr=False)
     _store: Store = field(repr=False, compare=False)
-
-    @property
-    def path(self) -> Path | None:
-        """The result file, if there is one."""
-        return self._store.path
 
     def surface(self, name: str) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
         """Return ``volts[x, y, node]`` of the chain's states, and log10 of one of the `SURFACES` there."""

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +9,7 @@ import numpy as np
 from lut.errors import InputError, suggest
 from lut.quantity import parse_count
 from simulator.results.setup import Setup
-from simulator.results.store import Store
+from simulator.results.store import Store, Stored
 from simulator.results.transient import Trace
 
 CONVERGED = "converged"
@@ -36,7 +35,7 @@ class RareTransient(NamedTuple):
 
 
 @dataclass(frozen=True)
-class RareResult:
+class RareResult(Stored):
     """A mean time to failure.
 
     `status` is "converged", or says why not. `rel_error` is one standard error. `levels` ends with the
@@ -67,11 +66,6 @@ class RareResult:
     def converged(self) -> bool:
         """Whether the sampling reached its goal with no sign of trouble."""
         return self.status == CONVERGED
-
-    @property
-    def path(self) -> Path | None:
-        """The result file, if there is one."""
-        return self._store.path
 
     def waveform(self, name: str, transient: int = 0) -> Trace:
         """Return a node's voltage in one of the `transients`. The threshold is reached at time 0."""

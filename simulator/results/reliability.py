@@ -2,13 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any, NamedTuple
 
 from simulator.results.rare import CONVERGED
 from simulator.results.ser import LOG10_FIT_SECONDS
 from simulator.results.setup import Setup
-from simulator.results.store import Store
+from simulator.results.store import Store, Stored
 
 
 class NodeTime(NamedTuple):
@@ -36,7 +35,7 @@ class WeakNode(NamedTuple):
 
 
 @dataclass(frozen=True)
-class ReliabilityResult:
+class ReliabilityResult(Stored):
     """A circuit's failure rate, as the mean over its input `vectors`.
 
     The cures in `weakest` aim at `log10_goal_fit`. `supplies` holds the sampled (volts, log10 of FIT).
@@ -69,11 +68,6 @@ class ReliabilityResult:
     def converged(self) -> bool:
         """Whether the sampling reached its goal with no sign of trouble."""
         return self.status == CONVERGED
-
-    @property
-    def path(self) -> Path | None:
-        """The result file, if there is one."""
-        return self._store.path
 
     def to_dict(self) -> dict[str, Any]:
         """Return what ``--json`` prints."""

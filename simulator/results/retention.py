@@ -2,14 +2,13 @@
 
 import math
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from simulator.results.setup import Setup
-from simulator.results.store import Store
+from simulator.results.store import Store, Stored
 
 MARGINAL = 0.01
 """Van Brandt's largest static noise margin of a marginal cell, in volts."""
@@ -56,7 +55,7 @@ def log_yield(log10_p_static: float, log10_p_noise: float | None, cells: int) ->
 
 
 @dataclass(frozen=True)
-class RetentionResult:
+class RetentionResult(Stored):
     """How often cells with Gaussian offsets lose their bit.
 
     `p_static` is the chance that a cell is not bistable, and `p_noise` that it is bistable and yet flips from
@@ -108,11 +107,6 @@ class RetentionResult:
     def map_error(self) -> float:
         """The largest error of log10 MTTF at all `checks`."""
         return max((abs(c.log10_interpolated - c.log10_mttf) for c in self.checks), default=0.0)
-
-    @property
-    def path(self) -> Path | None:
-        """The result file, if there is one."""
-        return self._store.path
 
     def map(self) -> VariabilityMap:
         """Return the margin and the MTTF of the weaker state, over all bistable offsets."""

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from lut.errors import InputError
 from simulator.results.setup import Setup
-from simulator.results.store import Store
+from simulator.results.store import Store, Stored
 
 _FIT_SECONDS = 3600e9
 LOG10_FIT_SECONDS = math.log10(_FIT_SECONDS)
@@ -56,7 +55,7 @@ class SerScan(NamedTuple):
 
 
 @dataclass(frozen=True)
-class SerResult:
+class SerResult(Stored):
     """Soft errors. `cell` and `array` each map ``radiation``, ``thermal`` and ``total`` to a rate.
 
     `cross_section` is in m², and `p_single` is the chance that a particle which leaves charge in a
@@ -83,11 +82,6 @@ class SerResult:
     def log10_mttf(self) -> float | None:
         """log10 of the mean seconds between them."""
         return self.cell["radiation"].log10_mttf
-
-    @property
-    def path(self) -> Path | None:
-        """The result file, if there is one."""
-        return self._store.path
 
     def upset_probability(self, node: str, level: int) -> NDArray[np.float64]:
         """Return the chance that 0, 1, 2 … electrons flip the cell, on a node at a level. It ends at 1."""

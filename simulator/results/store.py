@@ -67,3 +67,14 @@ class Store(NamedTuple):
             raise InputError(
                 f"cannot read it ({reason})", "Name a result that subnoise wrote.", source
             ) from None
+
+
+class Stored:
+    """What all results with a `Store` share."""
+
+    _store: Store
+
+    @property
+    def path(self) -> Path | None:
+        """The result file, if there is one."""
+        return self._store.path

@@ -2,14 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
-from simulator.results.store import Store
+from simulator.results.store import Store, Stored
 
 
 @dataclass(frozen=True)
-class SweepResult:
+class SweepResult(Stored):
     """A table with one row for each point, in SI units. `over` names the columns that were swept.
 
     Every row has every column, with None where there is no value. `settings` repeats the sweep.
@@ -21,11 +20,6 @@ class SweepResult:
     rows: tuple[Mapping[str, Any], ...] = field(repr=False)
     settings: Mapping[str, Any] = field(repr=False)
     _store: Store = field(repr=False, compare=False)
-
-    @property
-    def path(self) -> Path | None:
-        """The result file, if there is one."""
-        return self._store.path
 
     def to_dict(self) -> dict[str, Any]:
         """Return what ``--json`` prints."""

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +11,7 @@ from lut.errors import InputError, listing
 from lut.quantity import parse_count
 from simulator.results.setup import Setup
 from simulator.results.spectrum import Spectrum, welch_spectrum
-from simulator.results.store import Store
+from simulator.results.store import Store, Stored
 
 LISTED_EVENTS = 10_000
 
@@ -60,7 +59,7 @@ class TrapHistory(NamedTuple):
 
 
 @dataclass(frozen=True)
-class TransientResult:
+class TransientResult(Stored):
     """Statistics, events and waveforms of a noise transient.
 
     `outputs` is the logic state at the end of the first run. `events` lists the 10,000 largest of
@@ -87,11 +86,6 @@ class TransientResult:
     saved: tuple[str, ...] = field(repr=False)
     setup: Setup = field(repr=False)
     _store: Store = field(repr=False, compare=False)
-
-    @property
-    def path(self) -> Path | None:
-        """The result file, if there is one."""
-        return self._store.path
 
     def waveform(self, name: str, run: int = 0) -> Trace:
         """Return the samples of a saved net in one run."""

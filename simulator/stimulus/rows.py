@@ -8,11 +8,13 @@ from lut.sheet import (
     COMMENT,
     NUMERIC,
     SEPARATORS,
+    WORDS,
     Row,
     Sheet,
     filled_lines,
-    split_line,
     split_row,
+    try_split,
+    uncommented,
     with_units,
 )
 from simulator.netlist.graph import SourceFile
@@ -43,19 +45,14 @@ def _find_header(lines: list[tuple[Source, str]], known: Callable[[str], bool]) 
     choices = []
     for source, text in lines:
         comment = COMMENT.match(text)
-        words = re.findall(r'[^\s,;|"]+', text)
+        words = WORDS.findall(text)
         if not comment and len(words) > 1 and all(NUMERIC.fullmatch(word) for word in words):
             break
         for order, separator in enumerate(SEPARATORS):
-            try:
-                cells = split_line(text[comment.end() :] if comment else text, separator, source)
-            except InputError:
-                continue  # a title may hold a stray quote
-            while cells and not cells[-1]:
-                cells.pop()
+            cells = try_split(uncommented(text), separator, source, trim=True)
             hits = sum(map(known, cells))
             # numpy.savetxt writes its header as a comment; any other comment is prose.
-            if comment and not hits == len(cells) > 1:
+            if not cells or (comment and not hits == len(cells) > 1):
                 continue
             share = hits / len(cells) if len(cells) > 1 else 0
             plain = not comment and hits > 0

@@ -1,4 +1,4 @@
-"""Record a jitter result for `output/jitter_file.py` to read. docs/results.md describes the layout."""
+"""Write a jitter result, as docs/results.md lays it out and `output/jitter_file.py` reads it."""
 
 from typing import Any
 

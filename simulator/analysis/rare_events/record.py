@@ -1,4 +1,4 @@
-"""Record a rare-event result for `output/rare_file.py` to read. docs/results.md describes the layout."""
+"""Write a rare-event result, as docs/results.md lays it out and `output/rare_file.py` reads it."""
 
 from typing import Any
 

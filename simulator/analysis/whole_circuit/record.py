@@ -1,4 +1,4 @@
-"""Record a reliability result for `output/reliability_file.py` to read. docs/results.md describes the layout."""
+"""Write a reliability result, as docs/results.md lays it out and `output/reliability_file.py` reads it."""
 
 import math
 from typing import Any, NamedTuple

@@ -27,7 +27,7 @@ class Solved(NamedTuple):
 
 
 def solve_at(cell: Cell, lens: Lens, along: float, across: float, check: Callable[[], None]) -> Solved:
-    """Solve the chain; `check` may raise to stop it. Stable states within a charge of each other last for one jump."""
+    """Solve the chain, unless `check` raises. Stable states within a charge of each other last one jump."""
     shifted = lens.place(cell, along, across)
     statics = find_statics(shifted)
     if lattice := build_lattice(shifted, statics):
