@@ -94,3 +94,8 @@ def format_log(log10: float) -> str:
         return f"{10**log10:.3g}"
     power = math.floor(log10 + 2e-4)
     return f"{max(10 ** (log10 - power), 1):.2f}e{power}"
+
+
+def format_corner(vdd: float, celsius: float) -> str:
+    """Write a supply and a temperature, as in a heading."""
+    return f"{format_quantity(vdd, 'V')} and {celsius:g} °C"

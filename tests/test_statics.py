@@ -129,3 +129,8 @@ def test_the_margins_of_a_6t_cell_agree_with_ngspice(request, tmp_path, card, dv
     ours = find_statics(load("6t", tmp_path / "card.toml", access=access).shifted(dv, -dv)).margins
     assert min(theirs) > 0.002
     assert ours == pytest.approx(theirs, abs=2e-3)
+
+
+def test_a_charge_moves_the_cell_as_it_does_in_the_engines():
+    cell = load("6t", access=2)
+    assert cell.kicks == pytest.approx(cell.model.technology.vt * cell.model.elastance.toarray(), rel=1e-9)

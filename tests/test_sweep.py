@@ -21,6 +21,7 @@ from simulator.analysis.sweeping import places
 from simulator.analysis.sweeping.checkpoint import open_checkpoint
 from simulator.analysis.sweeping.grid import read_axis
 from simulator.cli.main import run
+from simulator.output import sweep_plot
 
 SEEDS = {"seed": "1:6"}
 QUICK = {"netlist": "pair.v", "time": "20ns", "threads": 1}
@@ -220,3 +221,13 @@ def test_table_2_on_the_bundled_circuits():
     assert [(Path(row["netlist"]).stem, row["status"]) for row in rows] == [
         (name, "done") for name in ("rd53", "9sym", "rd84")
     ]
+
+
+def test_the_ticks_of_a_plot_are_in_the_unit_of_its_label(monkeypatch):
+    figures = []
+    monkeypatch.setattr(sweep_plot, "save_figure", lambda figure, path: figures.append(figure))
+    sweep_plot.plot(simulator.sweep("tran", {"vdd": "140mV,180mV"}, **QUICK), Path("unused.png"))
+    noise = figures[0].axes[0]
+    assert (noise.get_xlabel(), noise.xaxis.get_major_formatter()(0.14)) == ("vdd (mV)", "140")
+    assert noise.get_ylabel().endswith("(mV)")
+    assert noise.yaxis.get_major_formatter()(0.0075) == "7.5"

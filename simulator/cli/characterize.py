@@ -6,7 +6,7 @@ from pathlib import Path
 import click
 
 import simulator
-from lut.quantity import format_quantity
+from lut.quantity import format_corner, format_quantity
 from simulator.cli.console import noted_warnings, show, show_json, show_saved, show_table
 from simulator.cli.options import plot_path, report_options, technology_options
 
@@ -52,6 +52,6 @@ def characterize(
     for label, key, unit in _ROWS:
         values = (getattr(each, key) for each in devices)
         rows.append([label, *(format_quantity(value, unit) if unit else f"{value:.3g}" for value in values)])
-    show(f"{result.technology} at {format_quantity(result.vdd, 'V')} and {result.temperature:g} °C")
+    show(f"{result.technology} at {format_corner(result.vdd, result.temperature)}")
     show_table("Unit transistors", ("", "NMOS", "PMOS"), rows)
     show_saved(result.path)

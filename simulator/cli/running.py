@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 import simulator
-from lut.quantity import format_quantity
+from lut.quantity import format_corner
 from simulator.cli.console import noted_warnings, progress_bar, show_json
 from simulator.cli.options import plot_path, result_path
 
@@ -86,5 +86,5 @@ def _load(options: dict[str, Any], default_cell: str | None) -> "simulator.Circu
 
 def heading(setup: "Setup", gates: int) -> str:
     """Return the first line of a summary."""
-    corner = f"{format_quantity(setup.vdd, 'V')} and {setup.temperature:g} °C"
+    corner = format_corner(setup.vdd, setup.temperature)
     return f"{setup.top}: {gates:,} gate{'s' * (gates != 1)}, {setup.technology.name} at {corner}"

@@ -4,10 +4,11 @@ from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter
 
 from lut.constants import thermal_voltage
 from lut.formula import FormulaDevice, net_charge
-from lut.quantity import format_quantity
+from lut.quantity import format_corner, format_quantity
 from simulator.output.figures import literal, save_figure
 from simulator.results.characterization import Characterization
 
@@ -19,7 +20,7 @@ def plot(result: Characterization, path: Path) -> None:
         result.vdd,
         thermal_voltage(result.temperature),
     )
-    corner = f"{format_quantity(vdd, 'V')} and {result.temperature:g} °C"
+    corner = format_corner(vdd, result.temperature)
     literal(figure.suptitle(f"{result.technology} at {corner}; dashed: the nearest formula device"))
     devices = zip(
         ("NMOS", "PMOS"), (result.nmos, result.pmos), result._curves, figure.subplots(2, 2), strict=True
@@ -28,12 +29,13 @@ def plot(result: Characterization, path: Path) -> None:
         vgs, vds = curves.vgs, curves.vds
         nearest = FormulaDevice(fit.i0, fit.m, fit.dibl, fit.cd, fit.cg, fit.cgd, result.temperature)
         formula = np.exp(nearest.log_forward(vgs, vds)) * net_charge(vds, vt)
+        gate, drain = ("Vgs", "Vds") if name == "NMOS" else ("Vsg", "Vsd")
         panels = (
-            (by_gate, "Vgs", vgs, "Vds", vds, (0.2, 0.5, 1)),
-            (by_drain, "Vds", vds, "Vgs", vgs, (0.6, 0.8, 1)),
+            (by_gate, gate, vgs, drain, vds, (0.2, 0.5, 1)),
+            (by_drain, drain, vds, gate, vgs, (0.6, 0.8, 1)),
         )
         for along, (axes, swept, volts, held, others, shares) in enumerate(panels):
-            shown = (volts >= -0.3 * vdd * (swept == "Vgs")) & (volts <= 1.2 * vdd)
+            shown = (volts >= -0.3 * vdd * (swept == gate)) & (volts <= 1.2 * vdd)
             for share in shares:
                 k = int(np.abs(others - share * vdd).argmin())
                 data, fitted = (np.take(each, k, axis=1 - along)[shown] for each in (curves.current, formula))
@@ -42,7 +44,11 @@ def plot(result: Characterization, path: Path) -> None:
                 )
                 axes.plot(1e3 * volts[shown], fitted, "--", color=line.get_color(), linewidth=0.8)
             axes.set(
-                title=name, xlabel=f"|{swept}| (mV)", ylabel="|Id| (A)", yscale="linear" if along else "log"
+                title=name,
+                xlabel=f"{swept} (mV)",
+                ylabel="drain current",
+                yscale="linear" if along else "log",
             )
+            axes.yaxis.set_major_formatter(EngFormatter("A"))
             axes.legend()
     save_figure(figure, path)

@@ -8,7 +8,7 @@ from typing import BinaryIO
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
-from lut.quantity import format_quantity
+from lut.quantity import format_corner
 from simulator.output.destination import draft_of, publish
 from simulator.results.setup import Setup
 
@@ -29,10 +29,7 @@ def literal(text: Text) -> None:
 
 def titled_figure(setup: Setup, inches: tuple[float, float], note: str = "") -> Figure:
     """Start a figure that says what was simulated."""
-    figure, corner = (
-        Figure(figsize=inches, layout="constrained"),
-        f"{format_quantity(setup.vdd, 'V')} and {setup.temperature:g} °C",
-    )
+    figure, corner = Figure(figsize=inches, layout="constrained"), format_corner(setup.vdd, setup.temperature)
     seed = f", seed {setup.options['seed']}" if "seed" in setup.options else ""
     literal(figure.suptitle(f"{setup.top} at {corner}{seed}{note}"))
     return figure

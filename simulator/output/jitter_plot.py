@@ -44,7 +44,7 @@ def _accumulated(result: JitterResult, axes: Axes) -> None:
         band = 2 * np.array(errors) / seconds
         axes.fill_between(count, sigma - band, sigma + band, alpha=0.25)
         axes.plot(count, sigma, ".-", markersize=3, linewidth=1, label=label)
-    axes.plot(count, sigma[0] * np.sqrt(count), "k:", linewidth=1, label="√n")
+    axes.plot(count, sigma[0] * np.sqrt(count), "k:", linewidth=1, label="growth as √n")
     axes.set(xlabel="periods n", ylabel=f"σ of n periods ({unit})", xlim=(0, None), ylim=(0, None))
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     axes.grid(alpha=0.3)

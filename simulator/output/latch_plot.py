@@ -37,9 +37,10 @@ def _plane(axes: Axes, result: LatchResult, title: str, margin: float) -> None:
     axes.set(title=title, xlim=limits, ylim=limits, aspect="equal")
     literal(axes.set_xlabel(f"{result.nodes[0]} (mV)"))
     literal(axes.set_ylabel(f"{result.nodes[1]} (mV)"))
-    axes.plot(*1e3 * np.transpose([state.volts for state in result.states]), "o", color="black", mec="white")
+    stable = 1e3 * np.transpose([state.volts for state in result.states])
+    axes.plot(*stable, "o", color="black", mec="white", label="stable")
     if result.saddle:
-        axes.plot(*1e3 * np.array(result.saddle), "o", color="white", mec="black")
+        axes.plot(*1e3 * np.array(result.saddle), "o", color="white", mec="black", label="saddle")
 
 
 def _butterfly(axes: Axes, result: LatchResult) -> None:
@@ -54,7 +55,8 @@ def _butterfly(axes: Axes, result: LatchResult) -> None:
         drift / (np.linalg.norm(drift, axis=2, keepdims=True) + 1e-300),
     )
     axes.quiver(grid, grid, *arrows.T, color="0.8", pivot="middle", angles="xy")
-    axes.plot(q, sweep, sweep, qb)
+    axes.plot(q, sweep, label=f" {result.nodes[0]} at rest")
+    axes.plot(sweep, qb, label=f" {result.nodes[1]} at rest")
     if result.saddle:
         # Each lobe's largest square has its diagonal where the curves are furthest apart at equal q − qb.
         opposite = np.interp(q - sweep, sweep - qb, sweep)
@@ -73,6 +75,8 @@ def _butterfly(axes: Axes, result: LatchResult) -> None:
         f"Butterfly and drift: SNM {1e3 * result.snm:.1f} mV" if result.bistable else "Not bistable",
         0.04,
     )
+    for text in axes.legend(fontsize="small").get_texts():
+        literal(text)
 
 
 def _surface(axes: Axes, result: LatchResult, name: str) -> None:
@@ -84,11 +88,11 @@ def _surface(axes: Axes, result: LatchResult, name: str) -> None:
     if name == "collapse":
         title, label, values, low, high = "Collapse", "chance to end in the stronger state", 10**values, 0, 1
     elif name == "mttf":
-        title, label = "Time to the stronger state", "log10 of the mean in s"
+        title, label = "Time to the stronger state", "log10 of the mean time in s"
     mesh = axes.pcolormesh(
         *np.moveaxis(volts, 2, 0), values, vmin=low, vmax=high, shading="gouraud", rasterized=True
     )
-    axes.figure.colorbar(mesh, ax=axes, label=label, shrink=0.85)
+    axes.figure.colorbar(mesh, cax=axes.inset_axes((1.04, 0, 0.05, 1)), label=label)
     _plane(axes, result, title, 0.1)
 
 
@@ -97,20 +101,20 @@ def _distribution(axes: Axes, result: LatchResult) -> None:
     times = np.logspace(-4, 1.2, 300)
     axes.semilogy(log10 + np.log10(times), lifetime.probability(times), label="chance to have failed")
     axes.semilogy(log10 + np.log10(times), lifetime.density(times), "--", label="density × MTTF")
-    axes.axvline(log10, color="0.6", linewidth=0.8)
-    axes.set(title="Time to failure", xlabel="log10 of the time in s", ylim=(1e-4, 2))
-    axes.legend(loc="lower center")
+    axes.axvline(log10, color="0.6", linewidth=0.8, label="MTTF")
+    axes.set(title="Time to failure", xlabel="log10 of the time in s", ylabel="chance", ylim=(1e-4, 2))
+    axes.legend(loc="upper left", bbox_to_anchor=(0, 0.9), fontsize="small")
 
 
 def _potential(axes: Axes, result: LatchResult) -> None:
     with result._store.open() as file:
         distance, drift, potential = (file["reduced"][key][()] for key in ("distance", "drift", "potential"))
-    axes.plot(1e3 * distance, potential, "C0")
+    axes.plot(1e3 * distance, 1e-3 * potential, "C0")
     axes.set(title="Reduced model", xlabel="distance toward the saddle (mV)")
-    axes.set_ylabel("quasi-potential (V²/s)", color="C0")
+    axes.set_ylabel("quasi-potential (mV²/ns)", color="C0")
     other = axes.twinx()
-    other.plot(1e3 * distance, drift, "C1--")
-    other.set_ylabel("drift (V/s)", color="C1")
+    other.plot(1e3 * distance, 1e-6 * drift, "C1--")
+    other.set_ylabel("drift (mV/ns)", color="C1")
 
 
 def _scan(axes: Axes, result: LatchResult, name: str) -> None:
@@ -119,5 +123,5 @@ def _scan(axes: Axes, result: LatchResult, name: str) -> None:
         style = "ko-" if method == "markov" else "--"
         axes.plot(1e3 * np.array(scan.volts), np.array(times, np.float64), style, label=method)
     label = "supply (mV)" if name == "vdd" else "further dv against the weaker state (mV)"
-    axes.set(title="MTTF", xlabel=label, ylabel="log10 of seconds")
+    axes.set(title="MTTF", xlabel=label, ylabel="log10 of MTTF in s")
     axes.legend(fontsize="small")

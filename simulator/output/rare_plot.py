@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
 
 from lut.quantity import format_log_seconds
 from simulator.output.figures import literal, save_figure, time_unit, titled_figure
@@ -37,7 +38,7 @@ def _levels(result: RareResult, axes: Axes) -> None:
     axes.fill_between(threshold, low, high, alpha=0.3, label="95 % interval")
     axes.vlines(threshold, low, high)
     axes.plot(threshold, time, "o-", markersize=3, linewidth=1, label="MTTF")
-    axes.set(xlabel="threshold (mV)", ylabel="log10 of MTTF in s")
+    axes.set(title="Time to failure", xlabel="threshold (mV)", ylabel="log10 of MTTF in s")
     axes.grid(alpha=0.3)
     axes.legend()
 
@@ -60,13 +61,14 @@ def _transient(result: RareResult, axes: Axes) -> None:
     lines += [axes.plot(time / seconds, 1e3 * volts[k], linewidth=0.5, alpha=0.7)[0] for k in others]
     level = vdd - result.threshold if own[0] > vdd / 2 else result.threshold
     lines.append(axes.axhline(1e3 * level, color="black", linestyle=":", linewidth=0.8))
-    names = [failed, *(result.nodes[k] for k in others), "threshold"]
+    names = [f"{failed} (fails)", *(result.nodes[k] for k in others), "threshold"]
     legend = axes.legend(lines, [f" {name}" for name in names], loc="center right", fontsize="small")
     for text in legend.get_texts():
         literal(text)
-    axes.set(xlabel=f"time from the failure ({unit})", ylabel="mV")
+    axes.set(title="One failure", xlabel=f"time from the failure ({unit})", ylabel="voltage (mV)")
 
 
 def _times(result: RareResult, axes: Axes) -> None:
     axes.hist(result.log10_times, bins="sturges")
-    axes.set(xlabel="log10 of the sampled time in s", ylabel="samples")
+    axes.set(title="Samples", xlabel="log10 of the sampled time in s", ylabel="samples")
+    axes.yaxis.set_major_locator(MaxNLocator(integer=True))

@@ -35,11 +35,14 @@ def _shares(axes: Axes, result: ReliabilityResult) -> None:
         np.array([each.reaches_output for each in weakest]),
     )
     axes.barh(range(len(weakest)), shares * seen, color="C3", label="a flip would reach an output")
-    axes.barh(range(len(weakest)), shares * (1 - seen), left=shares * seen, color="0.6", label="masked")
+    bars = axes.barh(
+        range(len(weakest)), shares * (1 - seen), left=shares * seen, color="0.6", label="masked"
+    )
+    axes.bar_label(bars, [f"{share:.3g} %" for share in shares], padding=3, fontsize="small")
     axes.set_yticks(range(len(weakest)), [each.node[-30:] for each in weakest])
     for label in axes.get_yticklabels():
         literal(label)
-    axes.set(title="The weakest nodes", xlabel="share of all failures (%)", xlim=(0, 1.05 * shares.max()))
+    axes.set(title="The weakest nodes", xlabel="share of all failures (%)", xlim=(0, 1.2 * shares.max()))
     axes.set_ylim(len(weakest) + 0.2 * len(weakest) + 0.2, -0.6)
     axes.legend(loc="lower right", ncols=2, fontsize="small")
 
@@ -52,9 +55,10 @@ def _all_nodes(axes: Axes, result: ReliabilityResult) -> None:
             axes.semilogx(ranks + 1, times[ranks], ".", color=color, label=basis, rasterized=True)
     whole = times[0] if result.log10_mttf is None else result.log10_mttf
     axes.axhline(whole, color="black", linewidth=0.8, label="whole circuit")
-    axes.set(title="All nodes", xlabel="rank", ylabel="log10 of the MTTF in s")
+    axes.set(title="All nodes", xlabel="rank, from the weakest", ylabel="log10 of MTTF in s")
+    axes.xaxis.set_major_formatter("{x:,g}")
     axes.set_ylim(whole - 1, min(times[-1], whole + _DECADES) + 1)
-    axes.legend(loc="upper left")
+    axes.legend()
 
 
 def _supplies(axes: Axes, result: ReliabilityResult) -> None:
@@ -62,6 +66,6 @@ def _supplies(axes: Axes, result: ReliabilityResult) -> None:
     axes.plot(1e3 * volts, fits, "o-", label="sampled")
     axes.axhline(math.log10(result.setup.options["target_fit"]), color="C3", linewidth=0.8, label="target")
     if result.vmin:
-        axes.axvline(1e3 * result.vmin, color="C3", linestyle=":", label=f"{1e3 * result.vmin:g} mV")
+        axes.axvline(1e3 * result.vmin, color="C3", linestyle=":", label=f"vmin = {1e3 * result.vmin:g} mV")
     axes.set(title="The lowest supply", xlabel="supply (mV)", ylabel="log10 of FIT")
     axes.legend()

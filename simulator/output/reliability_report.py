@@ -5,7 +5,7 @@ import io
 from html import escape
 from pathlib import Path
 
-from lut.quantity import format_quantity
+from lut.quantity import format_corner
 from simulator.output.destination import draft_of, publish
 from simulator.output.figures import render
 from simulator.output.reliability_plot import draw
@@ -33,7 +33,7 @@ def write_report(result: ReliabilityResult, path: Path) -> None:
     """Write the findings, the plots and the ranking."""
     setup, picture = result.setup, io.BytesIO()
     render(draw(result), picture, "png")
-    corner = f"{format_quantity(setup.vdd, 'V')} and {setup.temperature:g} °C"
+    corner = format_corner(setup.vdd, setup.temperature)
     facts = f"{result.gates:,} gates in {setup.technology.name} at {corner}; seed {result.seed}"
     image = base64.b64encode(picture.getvalue()).decode()
     rows = [_row("th", HEADER), *(_row("td", row) for row in ranking(result))]

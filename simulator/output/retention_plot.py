@@ -14,8 +14,9 @@ from simulator.output.figures import save_figure, titled_figure
 from simulator.results.retention import KINDS, MARGINAL, RetentionResult, log_yield
 
 _COLOURS = ("#b5dfb0", "#fdc070", "#eda6a0")
-_CIRCLES = (3, 6, 9, 12)
-"""A share of 10 to the minus this of all cells lies outside each circle."""
+_CIRCLES = {3: "10³", 6: "10⁶", 9: "10⁹", 12: "10¹²"}
+"""One cell in 10 to this power lies outside each circle."""
+_HATCH = ".."
 
 
 def plot(result: RetentionResult, path: Path) -> None:
@@ -39,10 +40,11 @@ def _map(result: RetentionResult, axes: Axes) -> None:
         axes.contourf(x, y, found.snm.T, [MARGINAL, np.inf], colors=_COLOURS[:1])
     if np.isfinite(times).any():
         lines = axes.contour(x, y, times, 6, colors="0.3", linewidths=0.5, linestyles="solid")
-        axes.clabel(lines, fontsize="x-small")
+        axes.clabel(lines, fontsize="small", colors="black")
         if np.nanmin(times) < hold:
             short = np.where(found.snm.T > 0, times, np.nanmin(times))
-            hatched = axes.contourf(x, y, short, [-np.inf, hold], colors="none", hatches=["////"])
+            hatched = axes.contourf(x, y, short, [-np.inf, hold], colors="none", hatches=[_HATCH])
+            hatched.set(edgecolor=(0, 0, 0, 0.25), linewidth=0)
             hatched.set_clip_path(axes.patches[0])
             axes.contour(x, y, times, [hold], colors="black", linewidths=1.2, linestyles="solid")
     centre = 1e3 * result.setup.options["dv1"], 1e3 * result.setup.options["dv2"]
@@ -52,13 +54,16 @@ def _map(result: RetentionResult, axes: Axes) -> None:
     axes.plot(*centre, "+", color="tab:blue")
     axes.axline((0, 0), slope=-1, color="black", linestyle=":", linewidth=0.8)
     axes.set(xlabel="dv1 (mV)", ylabel="dv2 (mV)", xlim=x[[0, -1]], ylim=y[[0, -1]], aspect="equal")
-    names = (KINDS[0], f"{KINDS[1]}: SNM ≤ {format_quantity(MARGINAL, 'V')}", KINDS[2])
-    shares = ", ".join(f"1e-{power}" for power in _CIRCLES)
+    names = (KINDS[0], f"{KINDS[1]}: SNM ≤ {format_quantity(MARGINAL, 'V')}", f"{KINDS[2]}: not bistable")
+    circles = "1 cell in {} lies outside the inner circle,\nand 1 in {}, {} and {} outside the others".format(
+        *_CIRCLES.values()
+    )
     keys = [
         *(Patch(color=colour, label=name) for colour, name in zip(_COLOURS, names, strict=True)),
-        Patch(fill=False, hatch="////", label="MTTF under the hold time"),
-        Line2D([], [], color="0.3", linewidth=0.5, label="log10 of MTTF in s"),
-        Line2D([], [], color="tab:blue", linestyle="--", label=f"{shares} lie outside"),
+        Patch(fill=False, edgecolor="0.5", hatch=_HATCH, label="MTTF under the hold time"),
+        Line2D([], [], color="0.3", linewidth=0.5, label="contours: log10 of MTTF in s"),
+        Line2D([], [], color="tab:blue", linestyle="--", label=circles),
+        Line2D([], [], color="black", linestyle=":", linewidth=0.8, label="dv1 = −dv2"),
     ]
     axes.figure.legend(handles=keys, loc="outside lower left", ncols=3, fontsize="small")
 
@@ -90,5 +95,9 @@ def _yield(result: RetentionResult, axes: Axes) -> None:
         label = f"vmin = {format_quantity(result.vmin, 'V', 4)}"
         axes.axvline(1e3 * result.vmin, color="tab:green", linewidth=0.8, label=label)
     axes.set(xlabel="supply (mV)", ylabel=f"yield of {result.cells:,} cells", yscale="logit")
+    axes.yaxis.set_major_formatter(
+        lambda share, _: f"{100 * share:.6g} %" if share < 0.99995 else f"1 − {1 - share:.2g}"
+    )
+    axes.tick_params(which="minor", labelleft=False)
     axes.grid(alpha=0.3)
     axes.legend()

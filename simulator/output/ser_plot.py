@@ -37,9 +37,10 @@ def _charges(spectra: Axes, chances: Axes, result: SerResult) -> None:
                 binned = 1e4 * np.histogram(charges, edges, weights=area)[0] / np.diff(edges)
                 spectra.stairs(binned, edges, linestyle=style, color=line.get_color())
                 spectra.set(xscale="log", yscale="log", ylim=(1e-9 * binned.max(), 5 * binned.max()))
-    spectra.axvline(result.critical_charge, color="0.5", linewidth=0.8)
-    spectra.set(title="Deposits, and the critical charge", xlabel="electrons", ylabel="cm² per electron")
-    chances.set(title="Chance of an upset", xlabel="electrons")
+    spectra.axvline(result.critical_charge, color="0.5", linewidth=0.8, label="critical charge")
+    spectra.set(title="Deposits", xlabel="charge (electrons)", ylabel="cross-section (cm² per electron)")
+    spectra.legend(loc="lower center")
+    chances.set(title="Upsets", xlabel="charge (electrons)", ylabel="chance of an upset")
     for text in chances.legend(title="struck node").get_texts():
         literal(text)
 
@@ -49,19 +50,24 @@ def _times(axes: Axes, result: SerResult) -> None:
     groups = {"one cell": result.cell} | ({f"{cells:,} cells": result.array} if cells > 1 else {})
     for label, rates in groups.items():
         axes.semilogy(np.log10(shares) + (rates["total"].log10_mttf or 0), -np.expm1(-shares), label=label)
-    axes.set(title="Chance of a failure by either cause", xlabel="log10 of the time in s")
+    axes.set(
+        title="Radiation and noise together", xlabel="log10 of the time in s", ylabel="chance to have failed"
+    )
     axes.legend()
 
 
 def _scan(axes: Axes, name: str, scan: SerScan) -> None:
-    values, radiation = (
-        np.array(scan.values) * (1e3 if name == "vdd" else 1),
-        np.array(scan.log10_fit, np.float64),
-    )
+    values = np.array(scan.values) * (1e3 if name == "vdd" else 1)
+    radiation, thermal = np.array([scan.log10_fit, scan.log10_fit_thermal], np.float64)
     axes.plot(values, radiation, "o-", label="radiation")
-    axes.plot(values, np.array(scan.log10_fit_thermal, np.float64), "s--", label="thermal")
+    (line,) = axes.plot(values, thermal, "s--", label="thermal")
+    # The thermal rate can be hundreds of decades lower, and does not depend on the energy.
     if not math.isnan(top := np.fmax.reduce(radiation)):
-        axes.set_ylim(max(np.fmin.reduce(radiation), top - 20) - 2, top + (8 if name == "vdd" else 1))
+        low = max(np.fmin.reduce(radiation), top - 20) - 2
+        high = np.fmax.reduce(thermal if name == "vdd" else radiation, initial=top) + 1
+        axes.set_ylim(low, high)
+        if not ((low < thermal) & (thermal < high)).any():
+            line.set_label(f"thermal: {'above' if (thermal >= high).any() else 'below'} this range")
     axes.set(
         title="One cell", xlabel="supply (mV)" if name == "vdd" else "energy (MeV)", ylabel="log10 of FIT"
     )

@@ -1,5 +1,6 @@
 """Draw a sweep: its main figures against one option, with a line for each setting of the others."""
 
+import math
 from collections.abc import Mapping, Sequence
 from functools import cache, partial
 from pathlib import Path
@@ -7,15 +8,19 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
 
 from simulator.output.figures import literal, save_figure
-from simulator.output.sweep_text import readable
+from simulator.output.sweep_text import ALL_UNITS, readable
 from simulator.results.sweep import SweepResult
-from simulator.results.sweep_columns import COMMANDS, UNITS
+from simulator.results.sweep_columns import COMMANDS
 
 _MOST_IN_LEGEND = 16
+_PREFIXES = ("", *"mµnpfa")
+_OWN_UNITS = {"energy": "energy (MeV)", "flux": "flux (per hour and cm²)", "area": "area (m²)"}
 _Rows = Sequence[Mapping[str, Any]]
 
 
@@ -43,12 +48,9 @@ def plot(result: SweepResult, path: Path) -> None:
     for number, name in enumerate(panels, 1):
         axes = figure.add_subplot(1, len(panels), number)
         lines = [_draw(axes, rows, across, name, names, k) for k, rows in enumerate(series.values())]
-        unit = f" ({UNITS[across]})" if UNITS.get(across) else ""
-        axes.set(xlabel=across + unit, ylabel=labels[name])
         axes.grid(alpha=0.3)
-        if not name.startswith("log10") and _spans_decades(
-            [row[name] for row in done if row[name] is not None]
-        ):
+        figures = [row[name] for row in done if row[name] is not None]
+        if not name.startswith("log10") and _spans_decades(figures):
             axes.set_yscale("log")
         if names:
             axes.set_xticks(
@@ -60,6 +62,8 @@ def plot(result: SweepResult, path: Path) -> None:
             )
         elif across != "seed" and _spans_decades(values):
             axes.set_xscale("log")
+        _mark(axes.xaxis, _OWN_UNITS.get(across, across), ALL_UNITS.get(across, ""), [] if names else values)
+        _mark(axes.yaxis, labels[name], ALL_UNITS.get(name, ""), figures)
     if others and lines:
         title = f"{_MOST_IN_LEGEND} of {len(lines)} lines" if len(lines) > _MOST_IN_LEGEND else None
         shown = lines[:_MOST_IN_LEGEND], list(series)[:_MOST_IN_LEGEND]
@@ -68,6 +72,18 @@ def plot(result: SweepResult, path: Path) -> None:
         ).get_texts():
             literal(text)
     save_figure(figure, path)
+
+
+def _mark(axis: Axis, label: str, unit: str, values: list[Any]) -> None:
+    """Label an axis. A linear one counts in whole numbers, or in the multiple of its unit that suits it."""
+    if values and axis.get_scale() == "linear":
+        if all(isinstance(value, int) for value in values):
+            axis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+        elif unit not in ("", "°C") and (largest := max(map(abs, values))):
+            power = min(max(-math.floor(math.log10(largest) / 3), 0), len(_PREFIXES) - 1)
+            axis.set_major_formatter(lambda value, _: f"{round(value * 1000**power, 9) + 0:g}")
+            unit = _PREFIXES[power] + unit
+    axis.set_label_text(f"{label} ({unit})" if unit else label)
 
 
 def _across(result: SweepResult) -> str:

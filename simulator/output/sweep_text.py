@@ -5,7 +5,7 @@ from typing import Any
 from lut.quantity import format_log, format_log_seconds, format_quantity
 from simulator.results.sweep_columns import UNITS
 
-_UNITS = UNITS | {
+ALL_UNITS = UNITS | {
     **dict.fromkeys(("max_std", "snm", "vmin"), "V"),
     **dict.fromkeys(("period", "period_jitter"), "s"),
     **dict.fromkeys(("nmos_i_on", "nmos_i_off", "pmos_i_on"), "A"),
@@ -22,4 +22,4 @@ def readable(name: str, value: Any) -> str:
         return format_log_seconds(value) if "mttf" in name else format_log(value)
     if name == "temp":
         return f"{value:g} °C"
-    return format_quantity(value, _UNITS[name], 4) if _UNITS.get(name) else f"{value:.6g}"
+    return format_quantity(value, ALL_UNITS[name], 4) if ALL_UNITS.get(name) else f"{value:.6g}"

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
 from simulator.output.figures import literal, save_figure, time_unit, titled_figure
@@ -33,7 +34,8 @@ def plot(result: TransientResult, path: Path, nets: Sequence[str] = (), run: int
         panels[-1].set_xlabel(f"time ({unit})")
     spreads = [1e3 * node.std for node in result.nodes.values()]
     summary.hist(spreads, bins=60, range=(0, 1.05 * max(spreads) + 1e-3))
-    summary.set(xlabel="σ (mV)", ylabel="nodes")
+    summary.set(xlabel="σ of a node's voltage (mV)", ylabel="nodes", xlim=(0, None))
+    summary.yaxis.set_major_locator(MaxNLocator(4, integer=True))
     save_figure(figure, path)
 
 

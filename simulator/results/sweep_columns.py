@@ -77,24 +77,24 @@ COMMANDS = {
     "tran": Command(
         "transient",
         "gates time dt steps runs threshold max_std noisiest_node event_count max_peak swings outputs",
-        {"max_std": "σ of the noisiest node (V)", "event_count": "excursions"},
+        {"max_std": "σ of the noisiest node", "event_count": "excursions"},
         _transient,
     ),
     "rare": Command("rare", f"{_ESTIMATE} samples biased", _MTTF, _rare),
     "reliability": Command(
         "reliability",
         f"{_ESTIMATE} samples log10_fit vmin",
-        _MTTF | {"vmin": "lowest supply (V)"},
+        _MTTF | {"vmin": "lowest supply"},
         _reliability,
     ),
     "jitter": Command(
         "jitter",
         "gates node dt runs cycles period period_error period_jitter period_jitter_error "
         "within_run_jitter within_run_jitter_error period_spread noiseless_period",
-        {"period": "period (s)", "period_jitter": "period jitter (s)"},
+        {"period": "period", "period_jitter": "period jitter"},
     ),
     "latch": Command(
-        "analyze_latch", "bistable snm electrons log10_mttf", {"snm": "noise margin (V)"} | _MTTF, _latch
+        "analyze_latch", "bistable snm electrons log10_mttf", {"snm": "noise margin"} | _MTTF, _latch
     ),
     "retention": Command(
         "retention",
@@ -103,7 +103,7 @@ COMMANDS = {
             "log10_p_static": "log10 of the chance of a defect",
             "log10_p_noise": "log10 of the chance of a flip",
             "array_yield": "yield",
-            "vmin": "lowest supply (V)",
+            "vmin": "lowest supply",
         },
     ),
     "ser": Command(
@@ -120,9 +120,9 @@ COMMANDS = {
         "characterize",
         " ".join(f"{kind}_{key}" for kind in ("nmos", "pmos") for key in _DEVICE),
         {
-            "nmos_i_on": "NMOS on current (A)",
-            "nmos_i_off": "NMOS off current (A)",
-            "pmos_i_on": "PMOS on current (A)",
+            "nmos_i_on": "NMOS on current",
+            "nmos_i_off": "NMOS off current",
+            "pmos_i_on": "PMOS on current",
         },
         _devices,
     ),
