@@ -8,8 +8,8 @@ from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
 
 from lut.errors import InputError
-from simulator.latch.alpha import INCIDENCES, alpha_deposits
-from simulator.latch.chords import chords
+from simulator.latch.alpha import alpha_deposits
+from simulator.latch.chords import INCIDENCES, chords
 from simulator.latch.stopping import energy_loss, kept_energy, stopping_power
 
 BOX = (375e-9, 25e-9, 10e-9)

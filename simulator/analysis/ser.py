@@ -15,8 +15,8 @@ from simulator.analysis.conditions import one_of
 from simulator.analysis.control import Control
 from simulator.analysis.workers import Progress
 from simulator.circuit.circuit import Circuit, PathLike
-from simulator.latch.alpha import INCIDENCES
 from simulator.latch.cell import Cell, Shifts, cell_of, read_cells, read_mismatch
+from simulator.latch.chords import INCIDENCES
 from simulator.latch.exposure import Alphas, Measured, cross_sections
 from simulator.latch.lattice import build_lattice
 from simulator.latch.methods import falling_supplies
