@@ -11,11 +11,12 @@ from numpy.typing import ArrayLike, NDArray
 from lut.constants import CHARGE
 from lut.errors import InputError, listing, suggest, warn
 from lut.quantity import Quantity, format_quantity, parse_quantity
-from simulator.analysis.conditions import read_conditions
 from simulator.circuit.circuit import Circuit, Model, build_model, model_of
 from simulator.circuit.rates import workspace
 from simulator.circuit.sampling import fill_node_rates, fill_transfer
+from simulator.engine.random import Purpose, generator
 from simulator.jit import interruptibly
+from simulator.stimulus.build import build_stimulus
 from simulator.stimulus.levels import Levels
 
 Shifts = Mapping[str, Quantity] | str | None
@@ -46,11 +47,11 @@ class Cell:
     @property
     def electrons(self) -> float:
         """The charges that carry the lighter node from rail to rail while the other stands still."""
-        return float(self.model.capacitance.total.min() * self.vdd / CHARGE)
+        return float(self.model.swing_charges.min())
 
     @cached_property
     def kicks(self) -> NDArray[np.float64]:
-        """The volts by which one charge on node j moves node i: q·C⁻¹."""
+        """The volts by which one charge on node j moves node i: q·C⁻¹, with no entry dropped as too small."""
         return np.asarray(CHARGE * np.linalg.inv(self.model.capacitance.matrix.toarray()))
 
     def charges(self, volts: ArrayLike) -> NDArray[np.float64]:
@@ -154,10 +155,12 @@ def cell_of(circuit: Circuit, inputs: Levels = None) -> Cell:
             raise InputError(cause, "Use `subnoise rare`, which takes any netlist.", switch.source)
     if model.names[1].lower() == "q":
         model = build_model(replace(model.netlist, gates=model.netlist.gates[::-1]), model.technology)
-    conditions = read_conditions(model, "thermal", 0, inputs, None)
-    conditions.warn_if_moving(model)
-    shares = conditions.stimulus.at(0.0) / model.technology.vdd
-    cell = Cell(model, dict(zip(model.netlist.inputs, shares.tolist(), strict=True)))
+    names, vdd = model.netlist.inputs, model.technology.vdd
+    stimulus = build_stimulus(
+        names, vdd, inputs, None, (), generator(0, Purpose.INPUTS), model.netlist.drives
+    )
+    stimulus.warn_if_moving(names)
+    cell = Cell(model, dict(zip(names, (stimulus.at(0.0) / vdd).tolist(), strict=True)))
     if (kick := cell.kicks.max()) > model.technology.vt:
         warn(
             f"one electron moves a node by {format_quantity(kick, 'V')}, more than kT/q, "
