@@ -1,4 +1,4 @@
-"""A characterised technology as one HDF5 file. docs/technologies.md describes the layout."""
+"""A characterised technology as one HDF5 file. docs/commands/characterize.md describes the layout."""
 
 import contextlib
 import io

@@ -10,7 +10,7 @@ NAMES = ("kramers_extended", "kramers_stable", "kramers_saddle", "nobile", "kish
 
 
 def closed_forms(reduced: Reduced) -> dict[str, float]:
-    """Return ln of the seconds that each of `NAMES` predicts. docs/methods/closed-forms.md has the formulas."""
+    """Return ln of the seconds that each of `NAMES` predicts. See docs/methods/closed-forms.md."""
     tau, stable, saddle = reduced.tau_stable, reduced.noise_stable, reduced.noise_saddle
     length, barrier = float(reduced.distance[-1]), float(reduced.potential[-1])
     mean = float(np.trapezoid(reduced.potential, reduced.distance)) / length
