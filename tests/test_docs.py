@@ -69,10 +69,12 @@ def test_the_host_example_times_six_edges(capsys):
 
 
 @pytest.mark.parametrize("line", command_lines("text"))
-def test_commands_that_need_a_users_files_have_valid_options(line):
+def test_commands_that_are_only_shown_have_valid_options(line):
     words = shlex.split(line)
-    name = "tran" if words[0].startswith("-") else words.pop(0)
-    assert commands.commands[name].make_context(name, words).params
+    command = commands
+    while hasattr(command, "commands"):
+        command = command.commands["tran" if words[0].startswith("-") else words.pop(0)]
+    assert command.make_context(command.name, words).params
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())
