@@ -11,6 +11,7 @@ from simulator.analysis.conditions import read_conditions
 from simulator.engine.batch import Job
 from simulator.engine.euler.engine import EulerEngine
 from simulator.engine.euler.layout import build_layout
+from simulator.engine.euler.solver import Inverse, Sweeps, build_solver
 
 
 def waveforms(monkeypatch, wide, direct, **options):
@@ -22,12 +23,25 @@ def waveforms(monkeypatch, wide, direct, **options):
     return np.array([result.waveform(name).volts for name in result.saved])
 
 
-@pytest.mark.parametrize(("wide", "direct"), [(False, False), (True, False), (True, True)])
+@pytest.mark.parametrize(("wide", "direct"), [(False, False), (False, None), (True, False), (True, True)])
 def test_switching_agrees_with_the_factors_in_the_narrow_layout(monkeypatch, wide, direct):
     options = {"time": "300ns", "noise": "none", "clocks": ["x0=200ns", "x3=130ns"]}
     exact = waveforms(monkeypatch, False, True, **options)
     assert np.ptp(exact[2:], axis=1).max() > 0.17
-    assert np.abs(waveforms(monkeypatch, wide, direct, **options) - exact).max() < (2e-5 if direct else 2e-4)
+    error = np.abs(waveforms(monkeypatch, wide, direct, **options) - exact).max()
+    assert error < (2e-4 if direct is False else 2e-5)
+
+
+def test_only_a_small_circuit_in_one_run_takes_the_inverse():
+    def solver(netlist, wide):
+        model = simulator.load(netlist)._model
+        return type(build_solver(model, build_layout(model, wide)))
+
+    assert [solver("rd53.v", False), solver("rd53.v", True), solver("rd84.v", False)] == [
+        Inverse,
+        Sweeps,
+        Sweeps,
+    ]
 
 
 def test_the_sweeps_do_not_bias_the_noise(monkeypatch):

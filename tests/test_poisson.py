@@ -21,6 +21,7 @@ from simulator.engine.random import (
 from simulator.engine.simd import functions, rows_of
 from simulator.engine.simd.control import Variable, loop
 from simulator.engine.simd.stages import bind
+from simulator.engine.simd.values import to_floats
 from simulator.engine.team import build_plan, build_team, lead
 
 
@@ -145,11 +146,22 @@ def test_powers_and_logarithms(instructions):
     assert np.abs(apply(functions.rate_exp2, 2 * x) / held - 1).max() < 5e-6
 
 
+def test_signs_are_counted_in_their_own_lanes(instructions):
+    x = np.random.default_rng(1).normal(size=1600) * np.geomspace(1e-30, 1e30, 1600)
+    counts = apply(negatives_among_shifted, x)
+    assert np.array_equal(counts, sum(np.float32(x) + np.float32(k - 12.25) < 0 for k in range(24)))
+
+
+def negatives_among_shifted(x):
+    return to_floats(functions.count_negative(x + (k - 12.25) for k in range(24)))
+
+
 def xoshiro(state, bits, rotate, shift, mix):
+    """Without a rotation it is the generator +, and else ++."""
     mask, s = 2**bits - 1, [int(word) for word in state]
     for _ in range(50):
         total = (s[0] + s[3]) & mask
-        yield (((total << rotate) | (total >> (bits - rotate))) + s[0] & mask) / 2**bits
+        yield (((total << rotate) | (total >> (bits - rotate))) + s[0] & mask if rotate else total) / 2**bits
         t = (s[1] << shift) & mask
         s[2] ^= s[0]
         s[3] ^= s[1]
@@ -172,7 +184,7 @@ def uniforms(state):
 
 def test_the_generators_follow_their_definition():
     lanes, state, out = lane_streams(7, 0, 1), scalar_stream(7), rows_of(np.zeros(800), np.uint32)
-    short, long = list(xoshiro(lanes[:, 0], 32, 7, 9, 11)), list(xoshiro(state, 64, 23, 17, 45))
+    short, long = list(xoshiro(lanes[:, 0], 32, 0, 9, 11)), list(xoshiro(state, 64, 23, 17, 45))
     run(bind(words, lanes, out), 50)
     assert list(out[:, 0] / 2**32) == short
     assert uniforms(state) == pytest.approx(long, abs=1e-15)

@@ -7,7 +7,10 @@ lanes are redone one at a time in float64. Thus no count is out of reach, howeve
 """
 
 import math
-from typing import NamedTuple
+from collections.abc import Iterator
+from functools import reduce
+from itertools import chain
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,18 +18,16 @@ from numpy.typing import NDArray
 from simulator.engine.random import Purpose, Stream, lane_streams, lane_words, stream, uniform
 from simulator.engine.simd import LANES, rows_of
 from simulator.engine.simd.control import Variable, as_long_as, loop, seldom
-from simulator.engine.simd.functions import LOG2_E, exp2
+from simulator.engine.simd.functions import LOG2_E, count_negative, exp2
 from simulator.engine.simd.stages import Stage, Task, bind
-from simulator.engine.simd.target import has, rows_at_once
+from simulator.engine.simd.target import rows_at_once
 from simulator.engine.simd.values import (
     INDEX,
-    WORDS,
     Array,
     Value,
     constant,
-    intrinsic,
-    joined,
-    to_bits,
+    larger,
+    smaller,
     to_floats,
     where,
 )
@@ -43,20 +44,23 @@ _ROUND = 4
 class Sampler(NamedTuple):
     """The generator states of each tile, and scratch.
 
-    `counts` has two rows per block, which hold means until they are drawn. `slow` lists rows to redo.
+    `counts` has two rows per block, which hold means until they are drawn, and `starts` has their z[0].
+    `slow` lists rows to redo, and `slow_means` has the means of their lanes to redo, and else 0.
     """
 
     lanes: NDArray[np.uint32]
     streams: NDArray[np.uint64]
     counts: NDArray[np.float32]
+    starts: NDArray[np.float32]
     slow: NDArray[np.int32]
+    slow_means: NDArray[np.float32]
 
 
 def build_sampler(seed: int, run: int, tiles: int, rows: int) -> Sampler:
     """Seed a sampler."""
     streams = stream(seed, Purpose.CHARGES, run, tiles).reshape(tiles, -1)
-    scratch = rows_of(np.zeros(rows * LANES)), np.zeros(rows, np.int32)
-    return Sampler(lane_streams(seed, run, tiles), streams, *scratch)
+    counts, starts, means = (rows_of(np.zeros(rows * LANES)) for _ in range(3))
+    return Sampler(lane_streams(seed, run, tiles), streams, counts, starts, np.zeros(rows, np.int32), means)
 
 
 def drawing(sampler: Sampler, usual_mean: float) -> Stage:
@@ -64,44 +68,53 @@ def drawing(sampler: Sampler, usual_mean: float) -> Stage:
 
     `usual_mean` only sets how many terms are summed before the first look at whether they are enough.
     """
-    usual_count = usual_mean + 3 * math.sqrt(usual_mean)
+    usual_count = usual_mean + 2.5 * math.sqrt(usual_mean)
     terms = min(max(_ROUND * math.ceil(usual_count / _ROUND), _ROUND), 24)
-    return bind(_draw, sampler.lanes, sampler.counts, sampler.slow, _WEIGHTS, terms)
+    return bind(_draw, sampler, _WEIGHTS, terms)
 
 
-def _draw(task: Task, lanes: Array, counts: Array, slow_rows: Array, weights: Array, terms: int) -> Value:
-    state = [Variable(lanes[4 * task.tile + k]) for k in range(4)]
-    listed = Variable(task.spare)
-    for row in loop(task.spare, task.spare + 2 * (task.last - task.first), rows_at_once(4)):
-        mean, words = counts[row], joined(lane_words(state) >> 1 for _ in row.parts)
-        slow = (words > int(2**31 * (1 - _TAIL)) - 1) | (mean > _LARGE)
-        start = where(slow, 1.0, float(_WEIGHTS[0]) - to_floats(words) * exp2(mean * LOG2_E))
-        counts[row] = to_floats(_count_negative(start, _SCALE / mean, weights, terms))
-        with seldom(slow):
-            counts[row] = where(slow, 0.0 - mean, counts[row])
-            for one in row.split():
-                slow_rows[listed.value], listed.value = one, listed.value + 1
+def _draw(task: Task, sampler: Any, weights: Array, terms: int) -> Value:
+    """One loop would need more registers than AVX2 has, so there are three."""
+    rows, counts, starts = (
+        (task.spare, task.spare + 2 * (task.last - task.first)),
+        sampler.counts,
+        sampler.starts,
+    )
+    state = [Variable(sampler.lanes[4 * task.tile + k]) for k in range(4)]
+    for row in loop(*rows):
+        starts[row] = to_floats(lane_words(state) >> 1)
     for k in range(4):
-        lanes[4 * task.tile + k] = state[k].value
+        sampler.lanes[4 * task.tile + k] = state[k].value
+    listed = Variable(task.spare)
+    for row in loop(*rows, rows_at_once(4)):
+        mean, words = counts[row], starts[row]
+        starts[row], counts[row] = float(_WEIGHTS[0]) - words * exp2(mean * LOG2_E), _SCALE / mean
+        with seldom(_is_slow(reduce(larger, words.split()), reduce(larger, mean.split()))):
+            slow = _is_slow(words, mean)
+            starts[row] = where(slow, 1.0, starts[row])
+            for one, means in zip(row.split(), where(slow, mean, 0.0).split(), strict=True):
+                sampler.slow[listed.value], sampler.slow_means[listed.value] = one, means
+                listed.value += 1
+    for row in loop(*rows, rows_at_once(4)):
+        counts[row] = to_floats(_count(starts[row], counts[row], weights, terms))
     return listed.value - task.spare
 
 
-def _count_negative(z: Value, ratio: Value, weights: Array, terms: int) -> Value:
-    # One instruction can shift a sign into a word, whose ones are then counted.
-    shifting = has("avx512vbmi2") and has("avx512vpopcntdq")
-    signs = to_bits(z) >> 31
-    for k in range(1, terms):
-        z = z * ratio + weights[k]
-        if shifting:
-            signs = intrinsic("fshl.v16i32", WORDS, signs, to_bits(z), constant(WORDS, 1))
-        else:
-            signs += to_bits(z) >> 31
-    count = Variable(intrinsic("ctpop.v16i32", WORDS, signs) if shifting else signs)
-    last, done = Variable(z), Variable(constant(INDEX, terms))
-    for _ in as_long_as(lambda: last.value < 0.0):
-        for k in range(_ROUND):
-            last.value = last.value * ratio + weights[done.value + k]
-            count.value += to_bits(last.value) >> 31
+def _is_slow(words: Value, mean: Value) -> Value:
+    return (words > 2**31 * (1 - _TAIL)) | (mean > _LARGE)
+
+
+def _count(start: Value, ratio: Value, weights: Array, terms: int) -> Value:
+    last, done = Variable(start), Variable(constant(INDEX, terms))
+
+    def series(first: Value | int, count: int) -> Iterator[Value]:
+        for k in range(count):
+            last.value = last.value * ratio + weights[first + k]
+            yield last.value
+
+    count = Variable(count_negative(chain([start], series(1, terms - 1))))
+    for _ in as_long_as(lambda: reduce(smaller, last.value.split()) < 0.0):
+        count.value += count_negative(series(done.value, _ROUND))
         done.value += _ROUND
         with seldom(done.value > _TERMS - _ROUND):
             last.value = last.value * 0.0
@@ -110,11 +123,11 @@ def _count_negative(z: Value, ratio: Value, weights: Array, terms: int) -> Value
 
 @routine
 def redo_slow_lanes(sampler: Sampler, spare: int, rows: int, tile: int) -> None:
-    """Draw the lanes of the listed rows in which a stage has left minus their mean."""
+    """Draw the lanes of the listed rows that the stage has left out."""
     state = sampler.streams[tile]
     for k in range(spare, spare + rows):
         for lane in range(LANES):
-            mean = -float(np.float64(sampler.counts[sampler.slow[k], lane]))
+            mean = float(np.float64(sampler.slow_means[k, lane]))
             if mean > 0:
                 count = _large(state, mean) if mean > _LARGE else _invert(_TAIL * uniform(state), mean)
                 sampler.counts[sampler.slow[k], lane] = count

@@ -160,10 +160,10 @@ def _settle(state: Stream, layer: int, x: float) -> float:
 
 
 def lane_words(state: list[Variable]) -> Value:
-    """In a stage, draw 32 bits in each lane with xoshiro128++."""
+    """In a stage, draw 32 bits in each lane with xoshiro128+. The lowest are weak, so it is for floats."""
     a, b, c, d = (row.value for row in state)
-    total = a + d
+    word = a + d
     c, d = c ^ a, d ^ b
     for row, value in zip(state, (a ^ d, b ^ c, c ^ (b << 9), (d << 11) | (d >> 21)), strict=True):
         row.value = value
-    return ((total << 7) | (total >> 25)) + a
+    return word

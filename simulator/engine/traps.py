@@ -87,9 +87,10 @@ def build_traps(
     drawn = [
         _draw(model, placement, volts, seed, logged) for placement in placements if model.technology.traps
     ]
-    state = np.concatenate([np.empty(0, _STATE), *(each[0] for each in drawn)], dtype=_STATE)
+    # As plain bytes the rows are copied whole, not field by field.
+    state = np.concatenate([np.empty(0, np.uint8), *(each[0].view(np.uint8) for each in drawn)]).view(_STATE)
     rates = np.cumsum(np.concatenate([np.empty(0), *(each[1] for each in drawn)]))
-    np.multiply.at(gain, state["target"][state["filled"]], state["factor"][state["filled"]])
+    np.multiply.at(gain, state["target"], np.where(state["filled"], state["factor"], 1.0))
     first = placements[0].run if placements else 0
     due = (
         generator(seed, Purpose.FIRST_CANDIDATE, first).exponential() / rates[-1] if len(rates) else math.inf
@@ -123,17 +124,12 @@ def _draw(
     slope = np.where(pmos, -profile.bias_slope, profile.bias_slope)
     state["slope"], state["factor"] = slope * technology.vt, 1 - profile.amplitude
     state["filled"] = rng.logistic(size=len(node)) > state["log_ratio"] - slope * volts[control]
-    state["run"], state["trap"], state["logged"] = placement.run, np.arange(len(node)), np.isin(node, logged)
-    columns = (
-        state["run"],
-        state["trap"],
-        node,
-        within[profile.transistor],
-        pmos,
-        state["filled"],
-    )
-    columns += (profile.depth, profile.energy, profile.amplitude, profile.tau)  # type: ignore[assignment]
-    table = np.rec.fromarrays([column[state["logged"]] for column in columns], dtype=TRAP)
+    state["run"], state["trap"] = placement.run, np.arange(len(node))
+    state["logged"] = np.isin(owner, logged)[profile.transistor]
+    columns = [state["run"], state["trap"], node, within[profile.transistor], pmos, state["filled"]]
+    columns += [profile.depth, profile.energy, profile.amplitude, profile.tau]
+    rows = np.flatnonzero(state["logged"])
+    table = np.rec.fromarrays([column[rows] for column in columns], dtype=TRAP)
     return state, 1 / profile.tau, np.asarray(table).view(TRAP)
 
 

@@ -12,7 +12,7 @@ from simulator.engine.euler.layout import Layout
 from simulator.engine.euler.means import Stacks, build_gates, find_means
 from simulator.engine.euler.nodes import HOLD, MEAN, POISSON, Moments, State, end_step, move_charges
 from simulator.engine.euler.schedule import Role, schedule, tiles_of
-from simulator.engine.euler.solver import Sweeps, build_solver, substitute, sweep
+from simulator.engine.euler.solver import Inverse, Sweeps, build_solver, multiply, substitute, sweep
 from simulator.engine.excursions import Watch
 from simulator.engine.poisson import Sampler, drawing
 from simulator.engine.simd import LANES, rows_of
@@ -74,7 +74,8 @@ class Program:
             stages[Role.EVEN_SWEEP] = bind(sweep, solver, state.charges, odd, even, odd)
             stages[Role.ODD_SWEEP] = bind(sweep, solver, state.charges, even, odd, even)
         else:
-            stages[Role.SUBSTITUTE] = bind(substitute, solver, state.charges, state.middle)
+            solve = multiply if isinstance(solver, Inverse) else substitute
+            stages[Role.SOLVE] = bind(solve, solver, state.charges, state.middle)
         table = np.zeros((max(stages) + 1, len(stages[Role.END].addresses)), np.int64)
         table[list(stages)] = [stage.addresses for stage in stages.values()]
         return Stages(table, list(stages.values()))

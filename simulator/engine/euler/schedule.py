@@ -30,7 +30,7 @@ class Role(IntEnum):
     FIRST_SWEEP = 5
     EVEN_SWEEP = 6
     ODD_SWEEP = 7
-    SUBSTITUTE = 8
+    SOLVE = 8
     END = 9
     MEANS = 10
 
@@ -68,7 +68,7 @@ def schedule(
 ) -> Plan:
     """Plan a step for blocks of cells, some of them `driven` by networks, and blocks of switches.
 
-    No `sweeps` means that the factors solve.
+    No `sweeps` means that one stage solves directly.
     """
     tiles, switches = tiles_of(len(cells)), Role.NMOS_FLOWS + polarities[: 0 if mode == HOLD else None]
     phases = [
@@ -80,5 +80,5 @@ def schedule(
         roles = (role, Role.END) if k == sweeps - 1 else (role,)
         phases.append([[(each, tile.start, tile.stop, 0, k) for each in roles] for tile in tiles])
     if not sweeps:
-        phases.append([[(each, 0, len(cells), 0, 0) for each in (Role.SUBSTITUTE, Role.END)]])
+        phases.append([[(each, 0, len(cells), 0, 0) for each in (Role.SOLVE, Role.END)]])
     return build_plan(phases)

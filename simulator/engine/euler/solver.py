@@ -1,4 +1,4 @@
-"""Voltages from charges, by the LDLᵀ factors of C or by Jacobi sweeps, whichever costs less.
+"""Voltages from charges, by Jacobi sweeps, the LDLᵀ factors of C or its inverse, whichever costs least.
 
 The sweeps start from the last step's voltages, and Chebyshev's weights speed them up. The charges are the
 state, so what the sweeps leave unsolved does not add up: it stays below `_TOLERANCE` of a step's move, both
@@ -17,7 +17,7 @@ from simulator.circuit.circuit import Model
 from simulator.engine.euler.layout import Layout
 from simulator.engine.simd.control import Variable, loop
 from simulator.engine.simd.stages import Task
-from simulator.engine.simd.values import Array, fetch
+from simulator.engine.simd.values import FLOATS, Array, Value, constant, fetch
 
 _TOLERANCE = 0.02
 _CARRIED = 0.25
@@ -26,6 +26,9 @@ _MAX_SWEEPS = 50
 _MAX_FACTORED = 5000
 _UPDATE_COST = {False: 0.3, True: 2.0}
 """The cost of one entry of the factors over that of a row of neighbours, by whether the layout is wide."""
+_INVERSE_COST, _MAX_INVERSE_ROWS = 0.1, 512
+"""The same for a row of the inverse, as long as all rows stay near the core."""
+_BLOCKS_AT_ONCE = 6
 
 
 class Sweeps(NamedTuple):
@@ -58,8 +61,21 @@ class Factors(NamedTuple):
     backward: Updates
 
 
-def build_solver(model: Model, layout: Layout, direct: bool | None = None) -> Sweeps | Factors:
-    """Build the solver that `direct` names, or else the cheaper one."""
+class Inverse(NamedTuple):
+    """Row ``k·blocks + b`` of `columns` is what block b gains from the terminal at ``sources[k]``.
+
+    The first ``counts[0]`` of the ``counts[1]`` sources are nodes, which act by their charge.
+    """
+
+    diagonal: NDArray[np.float32]
+    columns: NDArray[np.float32]
+    sources: NDArray[np.uint32]
+    counts: NDArray[np.int64]
+    blocks: int
+
+
+def build_solver(model: Model, layout: Layout, direct: bool | None = None) -> Sweeps | Factors | Inverse:
+    """Build the factors if `direct` is true, the sweeps if it is false, and else the cheapest solver."""
     total = model.capacitance.total
     spread = (sparse.diags_array(1 / total) @ model.capacitance.coupling).tocsr()
     sweeps = Sweeps(
@@ -67,13 +83,16 @@ def build_solver(model: Model, layout: Layout, direct: bool | None = None) -> Sw
         *layout.gather_table(spread, layout.address),
         _boosts(_radius(spread[:, : model.size])),
     )
-    if direct is None:
-        direct = len(sweeps.boosts) >= _MAX_SWEEPS or (
-            model.size <= _MAX_FACTORED
-            and 2 * model.capacitance.factors.lower.nnz * _UPDATE_COST[layout.wide]
-            < len(sweeps.boosts) * sweeps.first[-1]
-        )
-    return _factors(model, layout) if direct else sweeps
+    if direct is not None:
+        return _factors(model, layout) if direct else sweeps
+    by_sweeps = len(sweeps.boosts) * sweeps.first[-1] if len(sweeps.boosts) < _MAX_SWEEPS else math.inf
+    by_factors = math.inf
+    if model.size <= _MAX_FACTORED:
+        by_factors = 2 * model.capacitance.factors.lower.nnz * _UPDATE_COST[layout.wide]
+    rows = len(model.names) * len(layout.blocks)
+    if not layout.wide and rows <= _MAX_INVERSE_ROWS and rows * _INVERSE_COST < min(by_sweeps, by_factors):
+        return _inverse(model, layout, sweeps.diagonal)
+    return _factors(model, layout) if by_factors <= by_sweeps else sweeps
 
 
 def _radius(spread: sparse.csr_array) -> float:
@@ -109,6 +128,16 @@ def _factors(model: Model, layout: Layout) -> Factors:
     return Factors(layout.node_table(unit / pivots[np.argsort(order)]), forward, backward)
 
 
+def _inverse(model: Model, layout: Layout, diagonal: NDArray[np.float32]) -> Inverse:
+    fixed = model.capacitance.coupling[:, model.size :].toarray()
+    causes = np.hstack([CHARGE / model.technology.vt * np.eye(model.size), fixed])
+    effects = np.linalg.solve(model.capacitance.matrix.toarray(), causes).T
+    effects[np.abs(effects) < 1e-20] = 0  # subnormal numbers are slow
+    columns = layout.table(np.pad(effects, ((0, 0), (0, 1)))[:, layout.blocks])
+    counts = np.array([model.size, len(effects)], np.int64)
+    return Inverse(diagonal, columns, layout.address.astype(np.uint32), counts, len(layout.blocks))
+
+
 def _updates(target: NDArray[np.int64], source: NDArray[np.int64], weight: NDArray[np.float64]) -> Updates:
     count = np.array([len(weight)], np.int64)
     return Updates(target.astype(np.uint32), source.astype(np.uint32), weight.astype(np.float32), count)
@@ -139,3 +168,20 @@ def substitute(task: Task, factors: Any, charges: Array, volts: Array) -> None:
     for block in loop(task.first, task.last):
         volts[block] *= factors.diagonal[block]
     update(factors.backward)
+
+
+def multiply(task: Task, inverse: Any, charges: Array, volts: Array) -> None:
+    """The stage that solves by the inverse, with the sums of several blocks in registers."""
+    spans: list[tuple[Value | int, Value, Array]] = [
+        (0, inverse.counts[0], charges),
+        (inverse.counts[0], inverse.counts[1], volts),
+    ]
+    for blocks in np.array_split(range(inverse.blocks), -(-inverse.blocks // _BLOCKS_AT_ONCE)):
+        sums = {int(block): Variable(constant(FLOATS, 0)) for block in blocks}
+        for first, last, causes in spans:
+            for k in loop(first, last):
+                cause = causes.flat()[inverse.sources[k]]
+                for block, total in sums.items():
+                    total.value += inverse.columns[k * inverse.blocks + block] * cause
+        for block, total in sums.items():
+            volts[block] = total.value

@@ -1,19 +1,23 @@
-"""Powers and logarithms of vectors. AVX-512 has instructions that take a float apart; others use its bits."""
+"""Powers, logarithms and signs of vectors, by the best instructions that the processor has."""
 
 import math
-from collections.abc import Sequence
+import operator
+from collections.abc import Iterable, Sequence
 from functools import cache, reduce
 
 import numpy as np
 from llvmlite import ir
 from numpy.polynomial import Chebyshev, Polynomial
 
+from simulator.engine.simd import LANES
 from simulator.engine.simd.target import has
 from simulator.engine.simd.values import (
     FLOATS,
     WORD,
+    WORDS,
     Value,
     constant,
+    each,
     from_bits,
     intrinsic,
     larger,
@@ -26,6 +30,8 @@ LOG2_E = 1 / math.log(2)
 _ROUNDER = 1.5 * 2**23  # adding it leaves the nearest integer in a float's low bits
 _WIDEST = 86.0
 _ROOT_HALF_BITS = 0x3F3504F3
+_SHORTS = ir.VectorType(ir.IntType(16), LANES)
+_PACKED_ORDER = [0, 1, 2, 3, 8, 9, 10, 11, 4, 5, 6, 7, 12, 13, 14, 15]
 
 
 def polynomial(x: Value, weights: Sequence[Value | float]) -> Value:
@@ -82,3 +88,35 @@ def log(x: Value) -> Value:
     whole = (to_bits(x) - _ROOT_HALF_BITS) & -(1 << 23)
     mantissa = from_bits(to_bits(x) - whole)
     return to_floats(whole) * (math.log(2) / 2**23) + polynomial(mantissa - 1.0, _log_weights())
+
+
+def count_negative(values: Iterable[Value]) -> Value:
+    """Count, as words, how many of up to 32 values are below 0 in each lane. A 0 may count or not.
+
+    None may be subnormal.
+    """
+    words = map(to_bits, values)
+    if has("avx512vbmi2") and has("avx512vpopcntdq"):
+        signs = next(words) >> 31
+        for word in words:
+            signs = intrinsic("fshl.v16i32", WORDS, signs, word, constant(WORDS, 1))
+        return intrinsic("ctpop.v16i32", WORDS, signs)
+    if not has("avx2"):
+        return reduce(operator.add, (word >> 31 for word in words))
+    # Packing saturates a positive float to 2¹⁵ − 1 and a negative one to −2¹⁵, so that modulo 2¹⁵ the sum
+    # is minus the number of positive ones.
+    total, terms = _packed(next(words)), 1
+    for word in words:
+        total, terms = total + _packed(word), terms + 1
+    count = _shuffled((total + terms) & 0x7FFF, _PACKED_ORDER)
+    return each(lambda builder, part: builder.zext(part, WORDS), count)
+
+
+def _shuffled(value: Value, lanes: Sequence[int]) -> Value:
+    order = ir.Constant(ir.VectorType(WORD, len(lanes)), list(lanes))
+    return each(lambda builder, part: builder.shuffle_vector(part, part, order), value)
+
+
+def _packed(words: Value) -> Value:
+    halves = _shuffled(words, range(LANES // 2)), _shuffled(words, range(LANES // 2, LANES))
+    return intrinsic("x86.avx2.packssdw", _SHORTS, *halves)
