@@ -14,7 +14,7 @@ import simulator
 from benchmarks.euler_speed import gate_step
 from benchmarks.report import report
 
-_REPEATS = 5
+_REPEATS = 3
 _INPUTS = 64
 
 

@@ -4,9 +4,10 @@ A tile is some consecutive blocks, few enough that what one stage leaves for the
 cache. Each has random numbers of its own. The circuit alone fixes the tiles, so threads change no result.
 """
 
+import math
 from collections.abc import Iterator
 from enum import IntEnum
-from itertools import groupby
+from itertools import groupby, pairwise
 from typing import Any
 
 import numpy as np
@@ -36,9 +37,12 @@ class Role(IntEnum):
 
 
 def tiles_of(blocks: int) -> list[range]:
-    """Divide blocks into tiles."""
-    size = int(np.clip(blocks // (2 * _TILES_WANTED) * 2, _SMALLEST_TILE, LARGEST_TILE))
-    return [range(first, min(first + size, blocks)) for first in range(0, blocks, size)]
+    """Divide blocks into tiles of whole pairs. More than four share out evenly among four threads."""
+    size = int(np.clip(blocks // _TILES_WANTED, _SMALLEST_TILE, LARGEST_TILE))
+    count = -(-blocks // size)
+    count += -count % 4 if count > 4 else 0
+    bounds = [min(2 * math.ceil(k * blocks / (2 * count)), blocks) for k in range(count)]
+    return [range(*ends) for ends in pairwise([*bounds, blocks])]
 
 
 def _runs(tile: range, kinds: NDArray[Any]) -> Iterator[tuple[Any, int, int, int]]:
