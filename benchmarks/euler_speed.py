@@ -13,8 +13,8 @@ import simulator
 from benchmarks.report import folder_argument, report
 
 _DRAWS = 2_000_000
-_GATE_STEPS, _FEWEST_STEPS = 100_000_000, 2000
-_REPEATS = 7
+_GATE_STEPS, _FEWEST_STEPS = 100_000_000, 4000
+_REPEATS = 5
 
 
 def baseline() -> float:

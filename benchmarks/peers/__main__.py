@@ -1,8 +1,7 @@
 """Time subnoise and its peers on one circuit at rest, with thermal noise only and one thread each.
 
-CARD has the BSIM4 models nmos and pmos. A longer step makes a peer faster and its σ smaller, first at the
-fastest nodes. For rd53 in the PTM 22 nm HP card, the three default steps cost the fastest nodes about 2 % of
-σ, which is our own bound; the median node 2 %; and the median node 10 %. Give --step for another card.
+CARD has the BSIM4 models nmos and pmos. A longer step makes a simulator faster and its σ smaller, first at
+the fastest nodes. So each is run at several steps, and rows of equal σ can be compared.
 """
 
 import tempfile
@@ -25,6 +24,7 @@ from benchmarks.spice import CHAIN, Process
 from lut.errors import InputError
 from lut.quantity import format_quantity, parse_positive
 from simulator.circuit.circuit import model_of
+from simulator.engine.simd import LANES
 
 _PEERS = {"VACASK": vacask, "ngspice": ngspice}
 _ROUNDS = 3
@@ -40,6 +40,11 @@ class Entry:
     points: int
     simulate: Callable[[float, float, int], Run]
     runs: list[Run] = field(default_factory=list)
+
+    @property
+    def label(self) -> str:
+        """The name and the step."""
+        return f"{self.name}, {format_quantity(self.step, 's')}"
 
     @property
     def speed(self) -> float:
@@ -59,14 +64,14 @@ def load(process: Process, netlist: Path) -> simulator.Circuit:
         return simulator.load(netlist, Path(folder) / "card.toml")
 
 
-def run_ours(circuit: simulator.Circuit, duration: float, step: float, seed: int) -> Run:
-    """Simulate as the peers do: one run on one thread, with all inputs low."""
+def run_ours(circuit: simulator.Circuit, runs: int, duration: float, step: float, seed: int) -> Run:
+    """Simulate as the peers do: on one thread, with all inputs low. The runs share the duration."""
     inputs = dict.fromkeys(circuit.inputs, 0)
     result = simulator.transient(
-        circuit, duration, dt=step, noise="thermal", inputs=inputs, threads=1, seed=seed
+        circuit, duration / runs, dt=step, noise="thermal", inputs=inputs, runs=runs, threads=1, seed=seed
     )
     mean, sigma = np.array([(result.nodes[net].mean, result.nodes[net].std) for net in circuit.nodes]).T
-    return Run(result.kernel_seconds, result.steps, mean, sigma)
+    return Run(result.kernel_seconds, result.steps * runs, mean, sigma)
 
 
 def run_peer(name: str, deck: Deck, duration: float, step: float, seed: int) -> Run:
@@ -77,19 +82,22 @@ def run_peer(name: str, deck: Deck, duration: float, step: float, seed: int) -> 
     return run
 
 
-def compare(process: Process, netlist: Path, points: int, steps: Sequence[float], longest: bool) -> None:
-    """Run all simulators and print the table."""
-    circuits = [load(replace(process, inner_nodes=inner), netlist) for inner in (True, False)]
-    deck, entries = build_deck(circuits[0], process), []
-    for name, circuit in zip(("subnoise", "subnoise, inner_nodes = false"), circuits, strict=True):
-        step = 0.49 * model_of(circuit).fastest_time if longest else simulator.Stepper(circuit).dt
-        entries.append(Entry(name, step, _OUR_POINTS_PER_PEER_POINT * points, partial(run_ours, circuit)))
-    for name in _PEERS:
-        for step in steps:
-            entries.append(Entry(name, step, points, partial(run_peer, name, deck)))
+def our_entries(circuit: simulator.Circuit, name: str, points: int) -> list[Entry]:
+    """Take the automatic step and the longest that brings no warning, as one run and as a vector of runs."""
+    steps = simulator.Stepper(circuit).dt, float(f"{0.48 * model_of(circuit).fastest_time:.2g}")
+    return [
+        Entry(name + f", {runs} runs" * (runs > 1), step, points, partial(run_ours, circuit, runs))
+        for runs in (1, LANES)
+        for step in steps
+    ]
 
-    # All take turns, so that a change in the machine's speed touches each.
-    ours, draws, failed = entries[:2], [], set()
+
+def take_turns(entries: Sequence[Entry]) -> tuple[list[Entry], float]:
+    """Run all in turn, so that a change in the machine's speed touches each.
+
+    Return the entries that ran, and the seconds of NumPy's two draws.
+    """
+    draws, failed = [], set()
     for seed in range(1, _ROUNDS + 1):
         draws.append(baseline())
         for entry in entries:
@@ -101,31 +109,38 @@ def compare(process: Process, netlist: Path, points: int, steps: Sequence[float]
                     raise
                 failed.add(entry.name)
                 click.echo(f"{entry.name} is left out: {error}", err=True)
+    return [entry for entry in entries if entry.name not in failed], float(np.median(draws))
 
-    def speeds(speed: float) -> list[str]:
-        return [format_quantity(speed, "s"), *(f"{each.speed / speed:,.1f}" for each in ours)]
+
+def compare(process: Process, netlist: Path, points: int, steps: Sequence[float]) -> None:
+    """Run all simulators and print the tables."""
+    whole, lean = (load(replace(process, inner_nodes=inner), netlist) for inner in (True, False))
+    deck, our_points = build_deck(whole, process), _OUR_POINTS_PER_PEER_POINT * points
+    ours = our_entries(whole, "subnoise", our_points) + our_entries(lean, "no inner nodes", our_points)
+    peers = [Entry(name, step, points, partial(run_peer, name, deck)) for name in _PEERS for step in steps]
+    entries, draws = take_turns([*ours, *peers])
+    peers = entries[len(ours) :]
 
     rows = []
-    for entry in (entry for entry in entries if entry.name not in failed):
+    for entry in entries:
         share = entry.sigma / ours[0].sigma
         noise = f"{1e3 * np.median(entry.sigma):.2f} mV", f"{share.min():.2f} to {share.max():.2f}"
-        grid = format_quantity(entry.step, "s"), f"{entry.runs[0].points:,}"
-        rows.append([entry.name, *grid, *noise, *speeds(entry.speed)])
-    gates = circuits[0].gates
-    grid = format_quantity(ours[1].step, "s"), ""
-    rows.append(["NumPy", *grid, "", "", *speeds(ours[1].step / (float(np.median(draws)) * gates))])
-    title = f"{netlist.stem}, {gates} gates, in {process.card.name}: {_ROUNDS} runs each"
-    header = ("simulator", "step", "time points", "median σ", "σ / ours by node", "simulated per second")
-    report(title, (*header, "our ratio", "without inner nodes"), rows)
+        rows.append([entry.label, f"{entry.runs[0].points:,}", *noise, format_quantity(entry.speed, "s")])
+    step = simulator.Stepper(lean).dt
+    speed = format_quantity(step / (draws * whole.gates), "s")
+    rows.append([f"NumPy, {format_quantity(step, 's')}", "", "", "", speed])
+    title = f"{netlist.stem}, {whole.gates} gates, in {process.card.name}: {_ROUNDS} rounds"
+    report(title, ("simulator", "time points", "median σ", "σ / first row's", "simulated per second"), rows)
+    ratios = [[own.label, *(f"{own.speed / peer.speed:,.0f}" for peer in peers)] for own in ours]
+    report("Our speed over each peer's", ("simulator", *(peer.label for peer in peers)), ratios)
 
     click.echo(
-        f"\nAll: {process.vdd:g} V, {process.temperature:g} °C, inputs low, thermal noise only, one run on "
-        f"one thread, without start-up.\nsubnoise: {'a step just under τ/2' if longest else 'its own step'}."
-        "\nBoth peers: BSIM4 without gate and body resistors or gate leakage; only gate outputs are saved."
+        f"\nAll: {process.vdd:g} V, {process.temperature:g} °C, inputs low, thermal noise only, one thread, "
+        "without start-up.\nBoth peers: BSIM4 without gate and body resistors or gate leakage; "
+        "only gate outputs are saved."
     )
-    for name, peer in _PEERS.items():
-        if name not in failed:
-            click.echo(f"{name}: {peer.SETTINGS}.")
+    for name in dict.fromkeys(peer.name for peer in peers):
+        click.echo(f"{name}: {_PEERS[name].SETTINGS}.")
     click.echo("NumPy: nothing but two Poisson draws per gate and step.")
 
 
@@ -135,21 +150,18 @@ def compare(process: Process, netlist: Path, points: int, steps: Sequence[float]
 @click.option("--length", default="22n", show_default=True, help="The widths are 2 and 3 times this.")
 @click.option("--vdd", default="180m", show_default=True, help="The supply.")
 @click.option("--temp", default=100.0, show_default=True, help="The temperature in °C.")
-@click.option("--points", default=8000, type=click.IntRange(500), show_default=True, help="In a peer's run.")
+@click.option("--points", default=16000, type=click.IntRange(500), show_default=True, help="In a peer's run.")
 @click.option(
-    "--step", multiple=True, default=["50p", "200p", "900p"], show_default=True, help="Of the peers."
+    "--step", multiple=True, default=["50p", "100p", "200p"], show_default=True, help="Of the peers."
 )
-@click.option("--longest", is_flag=True, help="Give subnoise its longest step that brings no warning.")
-def main(
-    card: Path, netlist: Path, length: str, vdd: str, temp: float, points: int, step: list[str], longest: bool
-) -> None:
+def main(card: Path, netlist: Path, length: str, vdd: str, temp: float, points: int, step: list[str]) -> None:
     """Read the options."""
     try:
         process = Process(
             card, parse_positive(length, "m", "--length"), parse_positive(vdd, "V", "--vdd"), temp
         )
         steps = [parse_positive(each, "s", "--step") for each in step]
-        compare(process, netlist, points, steps, longest)
+        compare(process, netlist, points, steps)
     except InputError as error:
         raise click.ClickException(str(error)) from None
 
