@@ -30,10 +30,11 @@ def test_ngspice_holds_the_logic_levels(process, tmp_path):
     assert run.points < 1.05 * 500e-9 / 1e-9
 
 
-def test_shot_noise_sources_give_the_sigma_of_equipartition(process, tmp_path):
+@pytest.mark.parametrize("stock", [False, True])
+def test_shot_noise_sources_give_the_sigma_of_equipartition(process, tmp_path, stock):
     gates = [("not", "n1", "a"), ("not", "n2", "n1"), ("not", "n3", "n2")]
     circuit = process.load(gates, tmp_path)
-    run = shot_noise.run(build_deck(circuit, process), 1e-6, 50e-12, seed=1)
+    run = shot_noise.run(build_deck(circuit, process), 1e-6, 50e-12, seed=1, stock=stock)
     variance = Boltzmann * 373.15 * np.diag(np.linalg.inv(model_of(circuit).capacitance.matrix.toarray()))
     # 1,000 time constants leave 2 % of error in σ, and a factor of two in the noise power would make 30 %.
     assert run.sigma == pytest.approx(np.sqrt(variance), rel=0.1)

@@ -1,7 +1,8 @@
 """Time subnoise and its peers on one circuit at rest, with thermal noise only and one thread each.
 
 CARD has the BSIM4 models nmos and pmos. A longer step makes a simulator faster and its σ smaller, first at
-the fastest nodes. So each is run at several steps, and rows of equal σ can be compared.
+the fastest nodes. So each is run at several steps, and rows of equal σ can be compared. Each peer runs tuned
+for speed, and at the first step also as it comes ("stock").
 """
 
 import tempfile
@@ -29,6 +30,7 @@ from simulator.engine.simd import LANES
 _PEERS = {"VACASK": vacask, "ngspice": ngspice}
 _ROUNDS = 3
 _OUR_POINTS_PER_PEER_POINT = 100
+_STOCK, _POINTS_PER_STOCK_POINT = " stock", 12
 
 
 @dataclass
@@ -76,7 +78,7 @@ def run_ours(circuit: simulator.Circuit, runs: int, duration: float, step: float
 
 def run_peer(name: str, deck: Deck, duration: float, step: float, seed: int) -> Run:
     """Run a peer, and check that it holds our logic levels."""
-    run: Run = _PEERS[name].run(deck, duration, step, seed)
+    run: Run = _PEERS[name.removesuffix(_STOCK)].run(deck, duration, step, seed, name.endswith(_STOCK))
     if wrong := np.sum(np.abs(run.mean - [deck.start[node] for node in deck.probes]) > deck.vdd / 4):
         raise InputError(f"{wrong} gates do not rest at the level that subnoise finds")
     return run
@@ -105,7 +107,7 @@ def take_turns(entries: Sequence[Entry]) -> tuple[list[Entry], float]:
                 if entry.name not in failed:
                     entry.runs.append(entry.simulate(entry.points * entry.step, entry.step, seed))
             except InputError as error:
-                if entry.name not in _PEERS:
+                if entry.name.removesuffix(_STOCK) not in _PEERS:
                     raise
                 failed.add(entry.name)
                 click.echo(f"{entry.name} is left out: {error}", err=True)
@@ -118,6 +120,8 @@ def compare(process: Process, netlist: Path, points: int, steps: Sequence[float]
     deck, our_points = build_deck(whole, process), _OUR_POINTS_PER_PEER_POINT * points
     ours = our_entries(whole, "subnoise", our_points) + our_entries(lean, "no inner nodes", our_points)
     peers = [Entry(name, step, points, partial(run_peer, name, deck)) for name in _PEERS for step in steps]
+    for name in (peer + _STOCK for peer in _PEERS):
+        peers.append(Entry(name, steps[0], points // _POINTS_PER_STOCK_POINT, partial(run_peer, name, deck)))
     entries, draws = take_turns([*ours, *peers])
     peers = entries[len(ours) :]
 
@@ -131,8 +135,10 @@ def compare(process: Process, netlist: Path, points: int, steps: Sequence[float]
     rows.append([f"NumPy, {format_quantity(step, 's')}", "", "", "", speed])
     title = f"{netlist.stem}, {whole.gates} gates, in {process.card.name}: {_ROUNDS} rounds"
     report(title, ("simulator", "time points", "median σ", "σ / first row's", "simulated per second"), rows)
-    ratios = [[own.label, *(f"{own.speed / peer.speed:,.0f}" for peer in peers)] for own in ours]
-    report("Our speed over each peer's", ("simulator", *(peer.label for peer in peers)), ratios)
+    for name in _PEERS:
+        if rivals := [peer for peer in peers if peer.name.startswith(name)]:
+            ratios = [[own.label, *(f"{own.speed / peer.speed:,.0f}" for peer in rivals)] for own in ours]
+            report(f"Our speed over {name}'s", ("simulator", *(peer.label for peer in rivals)), ratios)
 
     click.echo(
         f"\nAll: {process.vdd:g} V, {process.temperature:g} °C, inputs low, thermal noise only, one thread, "
@@ -140,7 +146,8 @@ def compare(process: Process, netlist: Path, points: int, steps: Sequence[float]
         "only gate outputs are saved."
     )
     for name in dict.fromkeys(peer.name for peer in peers):
-        click.echo(f"{name}: {_PEERS[name].SETTINGS}.")
+        peer = _PEERS[name.removesuffix(_STOCK)]
+        click.echo(f"{name}: {peer.STOCK_SETTINGS if name.endswith(_STOCK) else peer.SETTINGS}.")
     click.echo("NumPy: nothing but two Poisson draws per gate and step.")
 
 
@@ -150,7 +157,9 @@ def compare(process: Process, netlist: Path, points: int, steps: Sequence[float]
 @click.option("--length", default="22n", show_default=True, help="The widths are 2 and 3 times this.")
 @click.option("--vdd", default="180m", show_default=True, help="The supply.")
 @click.option("--temp", default=100.0, show_default=True, help="The temperature in °C.")
-@click.option("--points", default=16000, type=click.IntRange(500), show_default=True, help="In a peer's run.")
+@click.option(
+    "--points", default=16000, type=click.IntRange(1200), show_default=True, help="In a peer's run."
+)
 @click.option(
     "--step", multiple=True, default=["50p", "100p", "200p"], show_default=True, help="Of the peers."
 )
