@@ -25,7 +25,7 @@ def connect(address: str) -> Iterator["Client"]:
         from distributed.client import FutureCancelledError
         from distributed.comm import CommClosedError
     except ImportError:
-        remedy = "Install it with: pip install 'subnoise[cluster]'"
+        remedy = "Run pip install '.[cluster]' in subnoise's folder."
         raise InputError("--scheduler needs the package distributed", remedy) from None
     remedy = "Give the address that `dask scheduler` prints, such as tcp://127.0.0.1:8786."
     if not isinstance(address, str) or not address.rpartition(":")[2].isdecimal():

@@ -81,7 +81,7 @@ def test_help_lists_the_options(capsys, arguments):
         ("--dt 0", "above zero"),
         ("--time 1 --time 1uV", "--time: cannot read '1uV'"),
         ("--time 1p --dt 20p", "shorter than --dt"),
-        ("--time 1e9", "steps"),
+        ("--time 1e9", "steps of 25 ps. Give a shorter --time"),
         ("--vdd 180", "180mV"),
         ("--threshold 40", "such as 40mV"),
         ("--noise termal", "Did you mean 'thermal'?"),
@@ -100,6 +100,7 @@ def test_help_lists_the_options(capsys, arguments):
         ("--plot no/p.png", "no/p.png: cannot write it"),
         ("--plot p.doc", ".png"),
         ("--tme 1us", "--time"),
+        ("--runs 1.5", "integer. See subnoise tran --help."),
     ],
 )
 def test_a_mistake_gets_one_line_before_any_long_work(capsys, arguments, message):
@@ -110,3 +111,8 @@ def test_a_mistake_gets_one_line_before_any_long_work(capsys, arguments, message
     assert err.startswith("error: ")
     assert message in err
     assert set(os.listdir()) == set(FILES)
+
+
+def test_a_supply_that_leaves_no_step_is_blamed(capsys):
+    assert run(["--netlist", "rd53.v", "--vdd", "1.2"]) == 2
+    assert "Give a lower --vdd" in capsys.readouterr().err

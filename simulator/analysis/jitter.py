@@ -67,7 +67,7 @@ def jitter(
             "those differ, so the standard errors may be too small; give more --runs"
         )
 
-    timing = Timing(EulerEngine(replace(job, dt=pilot.dt), runs), pilot, name, runs, cycles)
+    timing = Timing(EulerEngine(replace(job, dt=pilot.dt), runs, threads), pilot, name, runs, cycles)
     finished = timing.run(threads, progress)
     if not len(edges := timing.edges()):
         raise KeyboardInterrupt

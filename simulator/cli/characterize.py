@@ -13,13 +13,13 @@ from simulator.cli.options import plot_path, report_options, technology_options
 _ROWS = (
     ("current at Vgs = 0", "i_off", "A"),
     ("current at Vgs = Vdd", "i_on", "A"),
-    ("i0", "i0", "A"),
-    ("m", "m", ""),
-    ("dibl", "dibl", ""),
-    ("body", "body", ""),
-    ("cd", "cd", "F"),
-    ("cg", "cg", "F"),
-    ("cgd", "cgd", "F"),
+    ("i0, current scale", "i0", "A"),
+    ("m, slope factor", "m", ""),
+    ("dibl, DIBL over m", "dibl", ""),
+    ("body, body effect", "body", ""),
+    ("cd, drain capacitance", "cd", "F"),
+    ("cg, gate capacitance", "cg", "F"),
+    ("cgd, gate-drain capacitance", "cgd", "F"),
 )
 
 

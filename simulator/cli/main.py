@@ -72,6 +72,13 @@ commands.add_command(sweep)
 commands.add_command(export)
 
 
+def _usage(error: click.ClickException) -> str:
+    """Add to Click's message where the options are listed."""
+    message, context = error.format_message(), getattr(error, "ctx", None)
+    stop = "" if message.rstrip(")").endswith((".", "?")) else "."
+    return f"{message}{stop} See {context.command_path if context else 'subnoise'} --help."
+
+
 def run(arguments: Sequence[str]) -> int:
     """Run a command and return its exit status."""
     try:
@@ -80,7 +87,7 @@ def run(arguments: Sequence[str]) -> int:
         say(f"error: {error}")
         return 2
     except click.ClickException as error:
-        say(f"error: {error.format_message()} See subnoise --help.")
+        say(f"error: {_usage(error)}")
         return 2
     except OSError as error:
         say(f"error: {error}. Check that the output and the temporary folder can be written.")

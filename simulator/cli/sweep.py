@@ -62,6 +62,7 @@ _sweep_options = together(
 @click.group(
     short_help="Any analysis over lists or ranges of its options, as one table.",
     help=f"Run a command at many points, on this machine's cores or on a Dask cluster.\n\n{_SYNTAX}",
+    epilog="subnoise sweep COMMAND --help lists the options.",
     invoke_without_command=True,
 )
 @click.pass_context

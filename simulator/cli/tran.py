@@ -41,7 +41,9 @@ _ROWS = 5
     multiple=True,
     help="A particle, such as n3,charge=300e,time=10ns.",
 )
-@click.option("--time", metavar="SECONDS", default="1us", show_default=True, help="The length of each run.")
+@click.option(
+    "--time", metavar="SECONDS", default="1us", show_default=True, help="Of each run; 1 is a whole second."
+)
 @click.option("--dt", metavar="SECONDS", help="The time step.  [default: from the fastest node]")
 @click.option(
     "--engine",
@@ -118,11 +120,10 @@ def _summarise(result: "simulator.TransientResult") -> None:
     noisiest = sorted(result.nodes.items(), key=lambda item: -item[1].std)[:_ROWS]
     rows = [(name, *(f"{1e3 * volts:.2f}" for volts in node)) for name, node in noisiest]
     moving = result.swings > 0
-    show_table(
-        "Nodes that vary most, switching included (mV)" if moving else "Noisiest nodes (mV)",
-        ("node", "mean", "σ", "min", "max"),
-        rows,
-    )
+    title = "Nodes that vary most (mV)" if options["noise"] == "none" else "Noisiest nodes (mV)"
+    if moving:
+        title = "Nodes that vary most, switching included (mV)"
+    show_table(title, ("node", "mean", "σ", "min", "max"), rows)
     _excursions(result, at_rest=not moving)
     if options["strikes"]:
         _at_outputs(result)

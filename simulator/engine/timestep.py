@@ -11,6 +11,8 @@ from simulator.stimulus.waveform import Stimulus
 
 _STEPS_PER_TAU = 4
 _LARGEST_JUMP = 0.25
+_SHORT_STEP = 1e-14
+"""No gate in weak inversion needs a shorter one."""
 _MAX_STEPS = 1e15
 
 
@@ -33,7 +35,12 @@ def time_grid(
     if step > duration:
         raise InputError(f"{span} is shorter than --dt {format_quantity(step, 's')}", "Give a longer time.")
     if duration / step > _MAX_STEPS:
-        raise InputError(f"{span} needs {duration / step:.1e} steps", "Give a shorter time; 100us is 100 µs.")
+        cause = f"{span} needs {duration / step:.1e} steps of {format_quantity(step, 's')}"
+        if dt is None and step < _SHORT_STEP:
+            raise InputError(
+                cause, f"Give a lower --vdd: {format_quantity(vdd, 'V')} makes the gates so fast."
+            )
+        raise InputError(cause, "Give a shorter --time or a longer --dt; 100us is 100 µs.")
     if pulse < 5 * step and not exact:
         warn(f"an input pulse of {format_quantity(pulse, 's')} gets fewer than 5 steps; give a shorter --dt")
     steps = math.ceil(duration / step * (1 - 1e-12))

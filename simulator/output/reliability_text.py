@@ -1,5 +1,7 @@
 """The words and the table of a reliability analysis, which the summary and the report share."""
 
+import math
+
 from lut.quantity import format_log, format_log_seconds, format_quantity
 from simulator.results.reliability import ReliabilityResult
 
@@ -21,8 +23,8 @@ def findings(result: ReliabilityResult) -> list[str]:
     if not result.converged:
         lines.append(f"NOT CONVERGED: {result.status}.")
     if target := result.setup.options["target_fit"]:
-        supply = format_quantity(result.vmin, "V") if result.vmin else "not found"
-        lines.append(f"Lowest supply for {target:g} FIT: {supply}")
+        supply = format_quantity(result.vmin, "V") if result.vmin else "unknown"
+        lines.append(f"Lowest supply for {format_log(math.log10(target))} FIT: {supply}")
     return lines
 
 
