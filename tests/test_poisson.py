@@ -18,17 +18,23 @@ from simulator.engine.random import (
     uniform,
     whole_and_fraction,
 )
-from simulator.engine.simd import functions, rows_of
+from simulator.engine.simd import functions, rows_of, target
 from simulator.engine.simd.control import Variable, loop
 from simulator.engine.simd.stages import bind
 from simulator.engine.simd.values import to_floats
 from simulator.engine.team import build_plan, build_team, lead
 
 
-@pytest.fixture(params=["native", "portable"])
+@pytest.fixture(params=["native", "portable", "wide"])
 def instructions(request, monkeypatch):
     if request.param == "portable":
         use_portable_instructions(monkeypatch)
+    if request.param == "wide":
+        # The code for AVX-512 that LLVM can also compile for any other processor.
+        generic = (target.processor()[0], "generic", "")
+        monkeypatch.setattr(target, "processor", lambda: generic)
+        for module in (target, functions):
+            monkeypatch.setattr(module, "has", {"avx512f", "avx512vbmi2", "avx512vpopcntdq"}.__contains__)
 
 
 @numba.njit
