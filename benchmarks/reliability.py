@@ -1,5 +1,6 @@
 """Set `reliability` beside `rare` on small circuits, and time it on large ones."""
 
+import tempfile
 import time
 from pathlib import Path
 
@@ -7,6 +8,7 @@ import click
 
 import simulator
 from benchmarks.report import report
+from benchmarks.scaling import tangle
 
 
 def comparison(name: str, threshold: str) -> tuple[str, ...]:
@@ -28,14 +30,21 @@ def timing(path: Path | str) -> tuple[str, int, float, simulator.ReliabilityResu
 
 @click.command()
 @click.argument("netlists", nargs=-1, type=click.Path(exists=True, dir_okay=False, path_type=Path))
-def main(netlists: tuple[Path, ...]) -> None:
+@click.option(
+    "--tangle", "gates", type=click.IntRange(2), help="Also time a random network of so many gates."
+)
+def main(netlists: tuple[Path, ...], gates: int | None) -> None:
     """Time the NETLISTS against rd53.v."""
     rows = [comparison(name, threshold) for name in ("rd53.v", "chain16.v") for threshold in ("50mV", "70mV")]
     report("log10 of the MTTF in s", ("circuit", "threshold", "reliability", "rare", "same weakest"), rows)
     timings = [timing("rd53.v"), *map(timing, netlists)]
+    if gates:
+        with tempfile.TemporaryDirectory() as folder:
+            (file := Path(folder) / "tangle.v").write_text(tangle(gates))
+            timings.append(timing(file))
     rows = [
-        (name, f"{gates:,}", f"{result.log10_mttf:.2f}", f"{seconds:.0f}", f"{seconds / timings[0][2]:.1f}")
-        for name, gates, seconds, result in timings
+        (name, f"{size:,}", f"{result.log10_mttf:.2f}", f"{seconds:.0f}", f"{seconds / timings[0][2]:.1f}")
+        for name, size, seconds, result in timings
     ]
     report("At half the supply", ("circuit", "gates", "log10 MTTF", "seconds", "over rd53"), rows)
 

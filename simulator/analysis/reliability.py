@@ -77,7 +77,7 @@ def reliability(
         compile_kernels(census.surveys[0], control)
         control.start_clock()
         total = sample_total(census, goal, control, 0.0, 0.3 if fit else 0.6)
-        samples = sample_weakest(census, total.samples, count, control)
+        samples = sample_weakest(census, total.samples, count, control, 0.5 if fit else 1.0)
         rates = node_rates(census, samples)
         log_rate = total.rate.log_mean if math.isfinite(total.rate.log_mean) else census.log_total
         log_target = math.log(fit) - LOG10_FIT_SECONDS * LN10 if fit else log_rate - math.log(_DEFAULT_GAIN)

@@ -16,6 +16,7 @@ from simulator.engine.random import Purpose, generator
 
 _EFFORT = 0.5
 _PER_NODE = 6
+_ROUND_SHARE = 0.7
 _TOP_UP_RUNS = 2**40
 
 
@@ -80,8 +81,13 @@ def sample_total(census: Census, goal: Goal, control: Control, start: float, sha
     return Total(rate, doubt, samples)
 
 
-def sample_weakest(census: Census, samples: list[Sample], count: int, control: Control) -> list[Sample]:
-    """Add samples until each of the weakest nodes has its own, though sampling may change who they are."""
+def sample_weakest(
+    census: Census, samples: list[Sample], count: int, control: Control, until: float
+) -> list[Sample]:
+    """Add samples until each of the weakest nodes has its own, though sampling may change who they are.
+
+    Each round takes the progress most of the way to `until`.
+    """
     samples = list(samples)
     for _ in range(3):
         rates, places = node_rates(census, samples), []
@@ -93,14 +99,21 @@ def sample_weakest(census: Census, samples: list[Sample], count: int, control: C
                 places += [vector * len(have) + node for vector in vectors]
         if not places or control.reason:
             break
-        samples += _sample_all(census, places, _TOP_UP_RUNS + len(samples), control)
+        samples += _sample_all(census, places, _TOP_UP_RUNS + len(samples), control, until)
     return samples
 
 
-def _sample_all(census: Census, places: list[int], first_run: int, control: Control) -> list[Sample]:
+def _sample_all(
+    census: Census, places: list[int], first_run: int, control: Control, until: float
+) -> list[Sample]:
+    start = control.done
+
+    def enough(found: list[Sample]) -> bool:
+        control.done = start + _ROUND_SHARE * (until - start) * len(found) / len(places)
+        return len(found) == len(places)
+
     return control.sample(
-        lambda index, own: _sample(census, places[index % len(places)], first_run + index, own),
-        lambda found: len(found) == len(places),
+        lambda index, own: _sample(census, places[index % len(places)], first_run + index, own), enough
     )
 
 
