@@ -25,7 +25,7 @@ def test_stopping_power_is_within_5_percent_of_srim(shared):
     rows = re.findall(r"^ *([\d.]+) ([kM])eV +(\S+E\S+)", text, re.M)
     # One MeV per mg/cm² is 232.12 eV/nm at the table's density.
     table = {float(e) * (1e-3 if prefix == "k" else 1): float(s) * 232.12 for e, prefix, s in rows}
-    errors = [stopping_power(mev) / power - 1 for mev, power in table.items() if 0.1 <= mev <= 10]
+    errors = [stopping_power(1e6 * mev) / power - 1 for mev, power in table.items() if 0.1 <= mev <= 10]
     assert len(errors) > 30
     assert np.abs(errors).max() < 0.05
 
@@ -67,7 +67,7 @@ def test_chords_match_rays_from_a_plane_above_the_box():
 @pytest.mark.parametrize(("incidence", "fluence"), [("normal", 1), ("isotropic", 2)])
 def test_the_charge_is_stopping_power_times_volume_times_fluence(mev, incidence, fluence):
     charges, area = alpha_deposits(mev, BOX, incidence)
-    expected = stopping_power(mev) * 1e9 / 3.6 * np.prod(BOX) * fluence
+    expected = stopping_power(1e6 * mev) * 1e9 / 3.6 * np.prod(BOX) * fluence
     assert area @ charges / expected == pytest.approx(1, rel=3e-3)
 
 
@@ -95,10 +95,10 @@ def test_a_particle_that_stops_leaves_all_it_has():
 
 
 def test_the_particle_slows_along_a_long_chord():
-    left = solve_ivp(lambda _, mev: -stopping_power(mev[0]) / 1e6, (0, 15e3), [5], rtol=1e-8).y[0, -1]
+    left = solve_ivp(lambda _, mev: -stopping_power(1e6 * mev[0]) / 1e6, (0, 15e3), [5], rtol=1e-8).y[0, -1]
     mean, _ = moments(alpha_deposits(5, (1e-6, 1e-6, 15e-6), "normal"))
     assert mean == pytest.approx((5 - left) * 1e6 / 3.6, rel=1e-3)
-    assert mean > 1.1 * stopping_power(5) * 15e3 / 3.6
+    assert mean > 1.1 * stopping_power(5e6) * 15e3 / 3.6
 
 
 def test_a_box_that_keeps_its_delta_rays_has_bohrs_variance():

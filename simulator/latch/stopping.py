@@ -28,12 +28,6 @@ def check_energy(mev: float) -> None:
         )
 
 
-def stopping_power(mev: float) -> float:
-    """Return the electronic stopping power in eV/nm."""
-    check_energy(mev)
-    return float(_stopping(np.array(mev * 1e6)))
-
-
 def kept_energy(nm: float) -> float:
     """Return the energy in eV of an electron whose range, after Kanaya and Okayama, is `nm`."""
     range_at_1kev = 27.6 * _ATOMIC_WEIGHT / (_ATOMIC_NUMBER**0.89 * _DENSITY)
@@ -55,16 +49,16 @@ def energy_loss(
     lost = mev * 1e6 * np.sin(np.linspace(0, np.pi / 2, 2001)) ** 2  # finest steps at both ends
     left = mev * 1e6 - lost
     steps, middles = np.diff(lost), (left[1:] + left[:-1]) / 2
-    power = _stopping(middles)
+    power = stopping_power(middles)
     depth = np.append(0, np.cumsum(steps / power))
     # A particle that has lost more is stopped at another rate, which stretches the spread by S(end)/S.
     spread = np.append(0, np.cumsum(steps * _straggling(middles, cutoff) / power**3))
-    variance = spread * np.append(_stopping(left[:-1]), 0) ** 2
+    variance = spread * np.append(stopping_power(left[:-1]), 0) ** 2
     return np.interp(paths, depth, lost), np.interp(paths, depth, variance)
 
 
-def _stopping(ev: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Return eV/nm. Konac's fit is the better one around the peak, and ICRU's well above it."""
+def stopping_power(ev: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Return the electronic loss in eV/nm. Konac's fit is better around the peak, and ICRU's well above."""
     mev = ev / 1e6
     share = np.interp(np.log(mev), np.log(_JOIN), (0, 1))
     return ((1 - share) * _konac(mev) + share * _icru49(mev)) * 0.1 * _ATOMS
@@ -90,4 +84,4 @@ def _straggling(ev: NDArray[np.float64], cutoff: float) -> NDArray[np.float64]:
     Lindhard and Scharff scale Bohr's value by L/2 where the stopping number L is below 2. Rutherford
     collisions add variance evenly over the energy transferred, so a cutoff keeps its share of it.
     """
-    return np.minimum(_BOHR, _stopping(ev) * head_on(ev) / 4) * np.minimum(1, cutoff / head_on(ev))
+    return np.minimum(_BOHR, stopping_power(ev) * head_on(ev) / 4) * np.minimum(1, cutoff / head_on(ev))

@@ -50,7 +50,12 @@ def _picture(result: TransientResult, path: Path) -> None:
         axes.plot(centres, np.where(means > 0, means, np.nan), linewidth=1)
         floors += means[(means > 0) & (centres <= _ACCURATE * frequency[-1])].tolist()
     shade = axes.axvspan(_ACCURATE * frequency[-1], frequency[-1], color="grey", alpha=0.15)
-    axes.set(xscale="log", xlabel="frequency (Hz)", ylabel="V²/Hz", xlim=(frequency[0], frequency[-1]))
+    axes.set(
+        xscale="log",
+        xlabel="frequency (Hz)",
+        ylabel="spectral density (V²/Hz)",
+        xlim=(frequency[0], frequency[-1]),
+    )
     if floors:
         axes.set(yscale="log", ylim=(min(floors) / 10, max(floors) * 3))
     axes.grid(alpha=0.3)
