@@ -30,4 +30,7 @@ def run_times(settings: Settings) -> Sheet:
     axes.set(xlabel="gates", ylabel="run time for 100 µs (minutes)")
     axes.legend()
     theirs, total = sum(table2.PAPER[name][1] for name in ours), sum(each[1] for each in ours.values())
-    return Sheet(figure, [Row(f"100 µs of {len(ours)} circuits", f"{theirs:.0f} minutes", total, "minutes")])
+    return Sheet(
+        figure,
+        [Row(f"core time for 100 µs of {len(ours)} circuits", f"{theirs:.0f} minutes", total, "minutes")],
+    )
