@@ -1,5 +1,8 @@
 """`simulator.Stepper`."""
 
+import copy
+import pickle
+
 import numpy as np
 import oracle
 import pytest
@@ -19,6 +22,17 @@ def test_it_makes_the_same_noise_as_a_transient(chain):
     for _ in range(100):
         steps = round(stepper.advance("1ns") / stepper.dt)
         assert stepper.voltages("y")["y"] == pytest.approx(volts[steps - 1], abs=1e-7)
+
+
+@pytest.mark.parametrize("clone", [copy.deepcopy, lambda stepper: pickle.loads(pickle.dumps(stepper))])
+def test_a_copy_goes_on_alike_and_on_its_own(chain, clone):
+    stepper = simulator.Stepper(chain, seed=1)
+    stepper.advance("3.01ns", {"a": True})
+    other, before = clone(stepper), stepper.voltages()
+    other.advance("5ns")
+    assert stepper.voltages() == before != other.voltages()
+    assert stepper.advance("5ns") == other.time
+    assert stepper.voltages() == other.voltages()
 
 
 def test_inputs_step_or_ramp(chain, tmp_path):

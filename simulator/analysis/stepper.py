@@ -14,7 +14,7 @@ from lut.quantity import Quantity, format_quantity, parse_quantity
 from simulator.analysis.conditions import read_conditions, read_nets
 from simulator.circuit.circuit import Circuit, model_of
 from simulator.engine.batch import Job
-from simulator.engine.euler.engine import EulerEngine
+from simulator.engine.euler.engine import EulerBatch, EulerEngine
 from simulator.engine.timestep import choose_step
 from simulator.jit import interruptibly
 from simulator.stimulus.levels import Levels
@@ -52,10 +52,19 @@ class Stepper:
         self._job = Job(
             model, start, {}, conditions.thermal, conditions.rts, step, conditions.seed, math.inf, unsaved, 1
         )
-        self._batch = interruptibly(lambda: EulerEngine(self._job, 1).batch(range(1)))
+        self._batch = self._new_batch()
         self._held = start.volts.copy()
         # What was asked for but is less than a whole step or a whole charge, carried to the next call.
         self._owed_steps, self._owed_charges = np.zeros(1), np.zeros(model.size)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Keep only the batch's state: the batch holds the addresses of its code and its arrays."""
+        return self.__dict__ | {"_batch": self._batch.whole_state()}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        self._batch = self._new_batch()
+        self._batch.restore(state["_batch"])
 
     @property
     def time(self) -> float:
@@ -139,6 +148,9 @@ class Stepper:
             )
         for array, saved in zip(self._memory(), snapshot._arrays, strict=True):
             array[...] = saved
+
+    def _new_batch(self) -> EulerBatch:
+        return interruptibly(lambda: EulerEngine(self._job, 1).batch(range(1)))
 
     def _memory(self) -> tuple[NDArray[Any], ...]:
         return (*self._batch.memory(), self._held, self._owed_steps, self._owed_charges)
