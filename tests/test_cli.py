@@ -4,6 +4,7 @@ import json
 import os
 
 import pytest
+import support
 
 from simulator.cli.main import run
 
@@ -22,6 +23,12 @@ def folder(tmp_path, monkeypatch):
     for name, text in FILES.items():
         (tmp_path / name).write_text(text)
     return tmp_path
+
+
+def test_the_summary_tells_when_there_are_no_traps(folder, capsys):
+    for tech, told in (("finfet7", False), (str(support.technology(folder)), True)):
+        assert run(["--netlist", "chain16.v", "--time", "10ns", "--tech", tech]) == 0
+        assert ("all this noise is thermal" in capsys.readouterr().out) == told
 
 
 def test_the_summary(capsys):

@@ -9,7 +9,7 @@ import click
 
 import simulator
 from lut.quantity import format_corner
-from simulator.cli.console import noted_warnings, progress_bar, show_json
+from simulator.cli.console import noted_warnings, progress_bar, show, show_json
 from simulator.cli.options import plot_path, result_path
 
 if TYPE_CHECKING:
@@ -63,8 +63,17 @@ def run_analysis(
         show_json(result.to_dict(), notes)
     else:
         summarise(result)
+        if options.get("noise") == "both":
+            _note_missing_traps(circuit)
     if interrupted:
         raise click.Abort
+
+
+def _note_missing_traps(circuit: "simulator.Circuit") -> None:
+    from simulator.circuit.circuit import model_of
+
+    if (technology := model_of(circuit).technology).traps is None:
+        show(f"{technology.name} has no [rts] table, so all this noise is thermal.")
 
 
 def _load(options: dict[str, Any], default_cell: str | None) -> "simulator.Circuit":
