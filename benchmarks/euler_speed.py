@@ -1,6 +1,6 @@
 """Time a gate-step of the Euler engine against NumPy's two Poisson draws.
 
-For AVX2 alone, set ``NUMBA_CPU_NAME=haswell NUMBA_CPU_FEATURES=`` in the environment.
+For AVX2 alone, set ``NUMBA_CPU_NAME=haswell NUMBA_CPU_FEATURES=+avx2`` in the environment.
 """
 
 import time
