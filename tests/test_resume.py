@@ -30,7 +30,11 @@ EAGER = (
     f"import sys; sys.path.insert(0, {str(support.ROOT)!r}); from simulator.output import checkpoint;"
     "checkpoint.INTERVAL = checkpoint._WORK_PER_SAVE = 0; from simulator.cli.main import main; main()"
 )
-SETTINGS = {"values": {"--seed": 1}, "files": {}, "rates": ""}
+SETTINGS = {
+    "values": {"--seed": 1, checkpoint_settings.RELEASE: simulator.__version__},
+    "files": {},
+    "rates": "",
+}
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals and limits")
 
 
@@ -195,16 +199,42 @@ def test_what_differs_is_named_and_the_checkpoint_stays(stopped, tmp_path, monke
         stopped(support.circuit(tmp_path, support.PAIR.replace("(y, n1)", "(y, a)")))
     with pytest.raises(simulator.InputError, match='the command was "tran" and is now "rare"'):
         simulator.rare(support.circuit(tmp_path, support.PAIR), out="r.h5", resume=True)
-    monkeypatch.setattr(checkpoint_settings, "__version__", "99")
-    with pytest.raises(simulator.InputError, match=r'the release was .* and is now "99"'):
-        stopped()
     monkeypatch.setattr(checkpoint, "_WORTH_KEEPING", 0)
     with pytest.raises(simulator.InputError, match="Add --resume"):
         stopped(resume=False)
-    monkeypatch.setattr(checkpoint, "FORMAT_VERSION", 3)
+    monkeypatch.setattr(checkpoint, "FORMAT_VERSION", 1)
     with pytest.raises(simulator.InputError, match="has format 2"):
         stopped()
     assert (tmp_path / "r.h5.checkpoint").read_bytes() == before
+
+
+def stop_an_old_release(monkeypatch, circuit, **options):
+    with monkeypatch.context() as patch, pytest.raises(simulator.Interrupted):
+        patch.setattr(checkpoint_settings, "__version__", "0.1.0")
+        patch.setattr(checkpoint, "FORMAT_VERSION", 1)
+        _, progress = stop_after(
+            patch, ExactBatch if options["engine"] == "exact" else EulerBatch, "advance", 1
+        )
+        simulator.transient(circuit, out="r.h5", progress=progress, **options)
+
+
+def test_an_older_release_is_resumed_with_a_warning(rd53, monkeypatch):
+    options = {"time": "100ns", "engine": "exact", "runs": 3, "seed": 1, "threads": 1}
+    stop_an_old_release(monkeypatch, rd53, **options)
+    with pytest.warns(simulator.ModelWarning, match=r"subnoise 0\.1\.0 began this work"):
+        resumed = simulator.transient(rd53, out="r.h5", resume=True, **options)
+    assert resumed.nodes == simulator.transient(rd53, **options).nodes
+
+
+def test_an_euler_state_of_format_1_is_kept_or_replaced_but_not_misread(rd53, monkeypatch):
+    options = {"time": "1s", "engine": "euler", "save": "none", "seed": 1}
+    stop_an_old_release(monkeypatch, rd53, **options)
+    before = Path("r.h5.checkpoint").read_bytes()
+    with pytest.raises(simulator.InputError, match=r"Euler engine of subnoise 0\.1\.0"):
+        simulator.transient(rd53, out="r.h5", resume=True, **options)
+    assert Path("r.h5.checkpoint").read_bytes() == before
+    simulator.transient(rd53, "1ns", out="r.h5")
+    assert os.listdir() == ["r.h5"]
 
 
 def test_a_damaged_checkpoint_is_refused_and_a_pickle_is_not_loaded(stopped, tmp_path):

@@ -166,6 +166,15 @@ def test_kill_and_resume(started):
     assert numbers(resumed) == numbers(simulator.sweep("tran", over, seed=resumed.rows[0]["seed"], **QUICK))
 
 
+def test_the_points_of_another_release_are_kept_with_a_warning(started, monkeypatch):
+    done = [row for row in stop_early().rows if row["status"] == "done"]
+    started.clear()
+    monkeypatch.setattr("simulator.output.checkpoint_settings.__version__", "99")
+    with pytest.warns(ModelWarning, match=f"subnoise {simulator.__version__} began this work"):
+        rows = simulator.sweep("tran", SEEDS, out="s.h5", resume=True, **QUICK).rows
+    assert list(rows[: len(done)]) == done and len(started) == 6 - len(done)
+
+
 def test_a_checkpoint_is_guarded():
     assert stop_early().rows[-1]["status"] == "pending"
     before = Path("s.checkpoint").read_bytes()

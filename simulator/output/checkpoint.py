@@ -17,10 +17,11 @@ from typing import Any
 
 from lut.errors import InputError, Source, warn
 from lut.quantity import format_quantity
-from simulator.output.checkpoint_settings import differences
+from simulator.output.checkpoint_settings import RELEASE, differences, note_release
 from simulator.output.packing import pack, unpack
 
 FORMAT, FORMAT_VERSION = "subnoise checkpoint", 2
+"""Format 1 differs only in the state of the Euler engine."""
 INTERVAL = 5.0
 """The least seconds between saves, and before the first."""
 _WORK_PER_SAVE, _LONGEST_INTERVAL = 20, 600.0
@@ -103,13 +104,11 @@ class Checkpoint:
             if resume:
                 warn(f"there is no checkpoint {self.path}, so the run starts afresh")
             return
-        if resume and (found := differences(header["settings"], self._settings)):
-            remedy = "Restore what differs, or delete the checkpoint to start afresh."
-            raise InputError(f"cannot resume, as {found}", remedy, self._source)
         if not resume and header["seconds"] > _WORTH_KEEPING:
             cause = f"this checkpoint holds {format_quantity(header['seconds'], 's')} of an unfinished run"
             raise InputError(cause, "Add --resume, give another --out, or delete it.", self._source)
         if resume:
+            self._check_resumable(header)
             self.seconds, self.resumed, self._own = header["seconds"], True, True
         if self.path and re.fullmatch(r"\.subnoise-\w+\.tmp", header["draft"]):
             self.path.with_name(header["draft"]).unlink(missing_ok=True)
@@ -128,8 +127,8 @@ class Checkpoint:
         header = next(self.read("header"), None)
         if not isinstance(header, dict) or header.get("format") != FORMAT:
             raise self._unreadable(ValueError("it has no header"))
-        if (version := header.get("format_version")) != FORMAT_VERSION:
-            cause = f"this checkpoint has format {version}, and this release reads format {FORMAT_VERSION}"
+        if (version := header.get("format_version")) not in range(1, FORMAT_VERSION + 1):
+            cause = f"this checkpoint has format {version}, and this release reads up to {FORMAT_VERSION}"
             raise InputError(cause, "Use the release that wrote it, or delete it.", self._source)
         return header
 
@@ -149,6 +148,20 @@ class Checkpoint:
     @property
     def _source(self) -> Source:
         return Source(str(self.path))
+
+    def _check_resumable(self, header: dict[str, Any]) -> None:
+        values = header["settings"]["values"]
+        if found := differences(header["settings"], self._settings):
+            remedy = "Restore what differs, or delete the checkpoint to start afresh."
+            raise InputError(f"cannot resume, as {found}", remedy, self._source)
+        if header["format_version"] == 1 and values.get("--engine") == "euler":
+            cause = (
+                f"cannot resume, as this holds the state of the Euler engine of subnoise {values[RELEASE]}"
+            )
+            raise InputError(
+                cause, "Finish it with that release, or delete it to start afresh.", self._source
+            )
+        note_release(values[RELEASE])
 
     def _connect(self) -> sqlite3.Connection:
         if self._database is None:

@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from lut.errors import listing
+from lut.errors import listing, warn
 from simulator.circuit.circuit import Model
 from simulator.netlist.graph import SourceFile
 from simulator.version import __version__
 
+RELEASE = "the release"
 _FLAGS = {"clocks": "clock", "strikes": "strike", "caps": "cap"}
 _LONGEST_SHOWN = 40
 
@@ -21,7 +22,7 @@ def settings_of(
     """Describe a run by its values, and by digests of its files, which may move but not change."""
     technology = model.technology
     options = {"top": model.netlist.name, "vdd": technology.vdd, "temp": technology.temperature} | options
-    values: dict[str, Any] = {"the release": __version__, "the command": command}
+    values: dict[str, Any] = {RELEASE: __version__, "the command": command}
     for name, value in (options | model.netlist.options).items():
         values["--" + _FLAGS.get(name, name).replace("_", "-")] = value
     # A technology's text may only name the files that its currents come from.
@@ -41,15 +42,21 @@ def differences(saved: dict[str, Any], present: dict[str, Any]) -> str:
     ]
     for name in present["values"] | saved["values"]:
         before, now = (json.dumps(each["values"].get(name)) for each in (saved, present))
-        if before != now:
+        if before != now and name != RELEASE:
             short = max(len(before), len(now)) <= _LONGEST_SHOWN
             change = f"{name} was {before} and is now {now}".replace("null", "not given")
-            if name in ("the release", "the command"):
+            if name == "the command":
                 return change
             found.append(change if short else f"{name} has changed")
     if not found and saved["rates"] != present["rates"]:
         return "the currents of the technology have changed"
     return listing(found)
+
+
+def note_release(release: str) -> None:
+    """Warn if the work to resume is another release's, which may draw other numbers from the seed."""
+    if release != __version__:
+        warn(f"subnoise {release} began this work, so the result may differ from that of an unbroken run")
 
 
 def _digest(*texts: str) -> str:

@@ -10,6 +10,7 @@ from typing import Any
 from lut.errors import InputError, Source, listing
 from simulator.analysis.sweeping.grid import flag
 from simulator.analysis.sweeping.point import Outcome
+from simulator.output.checkpoint_settings import note_release
 
 FORMAT_VERSION = 1
 _APPLICATION = int.from_bytes(b"snsw")
@@ -82,10 +83,8 @@ def open_checkpoint(path: Path | None) -> Iterator[Checkpoint]:
 
 
 def check_same(then: dict[str, Any], now: dict[str, Any], path: Path) -> None:
-    """Refuse to resume what would give other numbers."""
-    if then["subnoise"] != now["subnoise"]:
-        cause = f"it was started with subnoise {then['subnoise']}"
-    elif then["command"] != now["command"]:
+    """Refuse to resume with other options or files."""
+    if then["command"] != now["command"]:
         cause = f"it is a sweep of {then['command']}"
     elif names := _differences(then["over"] | then["options"], now["over"] | now["options"]):
         cause = f"it was started with another {listing(map(flag, names))}"
@@ -94,7 +93,7 @@ def check_same(then: dict[str, Any], now: dict[str, Any], path: Path) -> None:
     elif names := _differences(then["files"], now["files"]):
         cause = f"{listing(names)} changed since it was started"
     else:
-        return
+        return note_release(then["subnoise"])
     raise InputError(
         f"cannot resume: {cause}", f"Restore that, give another --out, {_AFRESH}", Source(str(path))
     )
