@@ -37,7 +37,7 @@ def test_a_figure_that_fails_is_named(tmp_path):
     assert result.exit_code == 1 and "not drawn: donato-table2" in result.output
 
 
-def test_the_manual_shows_every_figure_but_the_timed_one():
+def test_the_manual_shows_every_figure():
     shown = re.findall(r'src="figures/paper-(.*?)\.png"', (ROOT / "docs" / "papers.md").read_text("utf-8"))
-    assert shown == [name for name in FIGURES if name != "donato-table2"]
+    assert shown == list(FIGURES)
     assert all((ROOT / "docs" / "figures" / f"paper-{name}.png").is_file() for name in shown)

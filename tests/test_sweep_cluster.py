@@ -99,5 +99,5 @@ def test_no_scheduler_and_no_dask(monkeypatch):
         with pytest.raises(InputError, match="cannot reach a Dask scheduler"):
             simulator.sweep("characterize", {}, scheduler=address)
         monkeypatch.setitem(sys.modules, "distributed", None)
-        with pytest.raises(InputError, match=r"subnoise\[cluster\]"):
+        with pytest.raises(InputError, match=r"pip install '\.\[cluster\]'"):
             simulator.sweep("characterize", {}, scheduler=address)
