@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[1]
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin, and would slow the other worker
 gc.set_threshold(50_000)  # Numba keeps millions of objects, which each full collection would visit
 
 
