@@ -1,5 +1,6 @@
 """Ensembles and replicas on a real Dask cluster give the local numbers."""
 
+import asyncio
 import time
 
 import pytest
@@ -38,6 +39,23 @@ def pair(tmp_path, monkeypatch):
 def test_the_numbers_are_the_local_ones(analysis, options, cluster, pair):
     getattr(simulator, analysis)(pair, out="local.h5", seed=4, **options)
     getattr(simulator, analysis)(pair, out="r.h5", seed=4, scheduler=cluster.address, **options)
+    assert differing("r.h5", "local.h5") == []
+
+
+def test_results_that_are_slow_to_arrive_are_the_local_ones(cluster, pair, monkeypatch):
+    """Dask joins fetches into one, so a call that gave up on its own would cancel the others'."""
+    from distributed import Client
+
+    fetch = Client._gather_remote
+
+    async def slowly(*arguments):
+        await asyncio.sleep(0.5)
+        return await fetch(*arguments)
+
+    monkeypatch.setattr(Client, "_gather_remote", slowly)
+    options = {"threshold": "30mV", "samples": 8, "method": "direct", "seed": 4}
+    simulator.rare(pair, out="local.h5", **options)
+    simulator.rare(pair, out="r.h5", scheduler=cluster.address, **options)
     assert differing("r.h5", "local.h5") == []
 
 

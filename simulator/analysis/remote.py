@@ -4,16 +4,18 @@ import pickle
 import secrets
 import threading
 from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError, Future, wait
 from contextlib import contextmanager
 from typing import Any
 
 from lut.errors import InputError
 from simulator.cluster import check_release, connect
+from simulator.jit import in_background
 from simulator.version import __version__
 
 _CALLS_PER_THREAD = 2
 _KEPT = 4
-_MOMENT, _SECONDS_TO_FETCH = 0.2, 60.0
+_MOMENT = 0.2
 _functions: dict[str, Callable[..., Any]] = {}
 _loading = threading.Lock()
 
@@ -29,25 +31,37 @@ def client_of(scheduler: str | None) -> Iterator[Any]:
 
 
 class Call:
-    """One task on the cluster."""
+    """One task on the cluster.
+
+    Its result is fetched on a thread of its own, without a timeout. Dask joins the fetches of a
+    client into one, so a timeout would cancel those of other calls too.
+    """
 
     def __init__(self, future: Any) -> None:
         self._future = future
+        self._fetch: Future[bytes] | None = None
+        self._ended = ended = threading.Event()
+        future.add_done_callback(lambda _: ended.set())
 
     def wait(self) -> bool:
         """Wait a moment, and tell whether the result is there."""
-        try:
-            with _explained():
-                data = self._future.result(_SECONDS_TO_FETCH if self._future.done() else _MOMENT)
-        except TimeoutError:
+        if not self._ended.wait(_MOMENT):
             return False
-        self._result = pickle.loads(data)
+        self._fetch = self._fetch or in_background(self._future.result)
+        if not wait([self._fetch], _MOMENT).done:
+            return False
+        with _explained():
+            self._result = pickle.loads(self._fetch.result())
         self.close()
         return True
 
     def close(self) -> None:
-        """Drop the task. Waiting leaves cycles of references, which would keep it on its worker."""
-        self._future.release()
+        """Drop the task, which cycles of references would keep on its worker. A fetch ends first."""
+        future, fetch, self._fetch = self._future, self._fetch, None
+        if fetch:
+            fetch.add_done_callback(lambda _: future.release())
+        else:
+            future.release()
 
     def result(self) -> Any:
         """Return what `wait` has fetched."""
@@ -80,8 +94,6 @@ class Remote:
 
 @contextmanager
 def _explained() -> Iterator[None]:
-    from concurrent.futures import CancelledError
-
     from distributed import KilledWorker
     from distributed.client import ClosedClientError
     from distributed.comm import CommClosedError
