@@ -15,6 +15,7 @@ from lut.measured import MeasuredDevice
 from lut.table import Device, RateTable, tabulate
 from lut.traps import TrapModel
 
+MOST_SIGMA = 0.2
 _MAX_SUPPLY = 1.5
 _TEMPERATURES = (-200.0, 400.0)
 
@@ -25,6 +26,7 @@ class Technology:
 
     Further devices are a netlist's own transistors. Those can be measured from the `libraries`, or be among
     the `spare` ones of a table. With `inner_nodes`, transients let the nodes inside stacks store charge.
+    `sigmas` holds the σ of the unit transistors' thresholds, where the file states it.
     """
 
     name: str
@@ -36,6 +38,7 @@ class Technology:
     inner_nodes: bool = False
     libraries: tuple[Library, ...] = ()
     spare: tuple[MeasuredDevice, ...] = ()
+    sigmas: tuple[float | None, ...] = (None, None)
 
     @property
     def vt(self) -> float:
@@ -101,6 +104,13 @@ class Technology:
                 for own, unit in pairs
             ]
         )
+
+    def device_sigmas(self, unit: float | None = None) -> NDArray[np.float64] | None:
+        """Return the σ of each device's threshold, or None without mismatch. `unit` replaces `sigmas`."""
+        units = self.sigmas if unit is None else (unit, unit)
+        if None in units:
+            return None
+        return np.asarray(np.array([units[pmos] for pmos in self.polarities]) / np.sqrt(self.extents[:, 1]))
 
     def tables(self, smallest_capacitance: float) -> tuple[RateTable, ...]:
         """Tabulate all transistors to 10σ past the rails of the noisiest possible node."""
