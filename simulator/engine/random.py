@@ -36,6 +36,8 @@ class Purpose(IntEnum):
     RESAMPLING = 7
     SCOUTING = 8
     STATIONARY = 9
+    TILTED_CHIPS = 11
+    CORRECTIONS = 12
 
 
 def choose_seed(seed: int | None) -> int:
