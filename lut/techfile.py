@@ -17,14 +17,14 @@ from lut.iv.read import read_iv
 from lut.measured import MeasuredDevice
 from lut.table import Device
 from lut.tablefile import is_table_file, read_table_file
-from lut.technology import Technology, parse_supply, parse_temperature
+from lut.technology import MOST_SIGMA, Technology, parse_supply, parse_temperature
 from lut.traps import DENSITY, OXIDES, TrapModel
 
 DEFAULT = "finfet7"
 _BUILT_IN = Path(__file__).parent / "technologies"
 _TOP_KEYS = ("vdd", "temperature", "inner_nodes")
-_FORMULA_KEYS = ("i0", "m", "dibl", "vth", "cd", "cg", "cgd")
-_TABLE_KEYS = ("iv", "scale", "body", "cd", "cg", "cgd")
+_FORMULA_KEYS = ("i0", "m", "dibl", "vth", "cd", "cg", "cgd", "sigma_vth")
+_TABLE_KEYS = ("iv", "scale", "body", "cd", "cg", "cgd", "sigma_vth")
 _TRAP_KEYS = (
     "oxide",
     "tox",
@@ -63,7 +63,9 @@ def read_technology(
     traps = _traps(top.table("rts"), celsius) if "rts" in top.values else None
     # Measuring takes seconds, so it waits until the whole file is read, and is done for the run alone.
     libraries: dict[object, Library] = {}
-    forms = [_device(top.table(key), path.parent, supply, celsius, libraries) for key in ("nmos", "pmos")]
+    tables = top.table("nmos"), top.table("pmos")
+    forms = [_device(table, path.parent, supply, celsius, libraries) for table in tables]
+    sigmas = _sigmas(*tables)
     inner_nodes = top.values.get("inner_nodes", all(isinstance(form, Card) for form in forms))
     if not isinstance(inner_nodes, bool):
         raise InputError(
@@ -72,10 +74,8 @@ def read_technology(
     run = supply if vdd is None else parse_supply(vdd), celsius if temp is None else parse_temperature(temp)
     measured = iter(MeasuredDevice.of_cards([form for form in forms if isinstance(form, Card)], *run))
     nmos, pmos = (next(measured) if isinstance(form, Card) else form for form in forms)
-    found = Technology(
-        str(name), top.text, supply, celsius, (nmos, pmos), traps, inner_nodes, (*libraries.values(),)
-    )
-    return found.at(vdd, temp)
+    found = Technology(str(name), top.text, supply, celsius, (nmos, pmos), traps, inner_nodes)
+    return replace(found, libraries=(*libraries.values(),), sigmas=sigmas).at(vdd, temp)
 
 
 def _parse(name: str, text: str) -> Section:
@@ -113,6 +113,21 @@ def _device(
     curves, body = read_iv(path, section.name == "pmos"), section.number("body", "", 0.0, 1.0, 0.0)
     curves = replace(curves, current=curves.current * section.number("scale", "", 1e-9, 1e9, 1.0))
     return MeasuredDevice(curves, body, cd, cg, cgd, vdd, temperature, Source(str(path)))
+
+
+def _sigmas(nmos: Section, pmos: Section) -> tuple[float | None, ...]:
+    sigmas = tuple(
+        table.number("sigma_vth", "V", 0.0, MOST_SIGMA) if "sigma_vth" in table.values else None
+        for table in (nmos, pmos)
+    )
+    for one, other in ((nmos, pmos), (pmos, nmos)):
+        if "sigma_vth" in one.values and "sigma_vth" not in other.values:
+            raise InputError(
+                f"[{one.name}] gives its mismatch, and [{other.name}] does not",
+                f"Add sigma_vth to [{other.name}], as 0 if it has none.",
+                one.source("sigma_vth"),
+            )
+    return sigmas
 
 
 def _formula(section: Section, temperature: float) -> FormulaDevice:

@@ -13,7 +13,7 @@ from lut.geometry import Geometry
 
 CAPACITANCES = ("cd", "cg", "cgd")
 _SIZES = {"w": "m", "l": "m", "nfin": "", "nf": ""}
-KEYS = ("card", "corner", "model", *_SIZES, "params", "osdi", *CAPACITANCES)
+KEYS = ("card", "corner", "model", *_SIZES, "params", "osdi", *CAPACITANCES, "sigma_vth")
 
 
 def read_card(section: Section, folder: Path, libraries: dict[object, Library] | None = None) -> Card:
