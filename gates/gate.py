@@ -17,7 +17,8 @@ class Gate:
 
     `widths` may give each transistor, the NMOS first, a further factor, and `kinds` a device of its own,
     as for a `Switch`. `inner` may name the nets inside its stacks, as the netlist did. After the `prefix`,
-    `names` may give the netlist's names for the fingers of each transistor.
+    `names` may give the netlist's names for the fingers of each transistor. `areas` may give each the
+    `area` of a `Switch`.
     """
 
     cell: Cell
@@ -30,6 +31,7 @@ class Gate:
     inner: tuple[str, ...] = ()
     names: tuple[tuple[str, ...], ...] = ()
     prefix: str = ""
+    areas: tuple[float, ...] = ()
 
     def size_of(self, transistor: int) -> float:
         """Return the size of one transistor."""

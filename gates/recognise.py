@@ -57,9 +57,20 @@ def recognise(
             inputs, source = tuple(pair[0].controls[0] for pair in pairs), down.switches[0].source
             names = tuple(tuple(finger.name for finger in each if finger.name) for each in fingers)
             kinds, names = kinds if any(kinds) else (), names if any(names) else ()
-            gates.append(Gate(cell, inputs, net, source, 1.0, widths, kinds, inner, names))
+            gates.append(
+                Gate(cell, inputs, net, source, 1.0, widths, kinds, inner, names, areas=_areas(fingers))
+            )
             used.update(map(id, down.switches + up.switches))
     return gates, [each for each in switches if id(each) not in used]
+
+
+def _areas(transistors: Sequence[Sequence[Switch]]) -> tuple[float, ...]:
+    """Give united fingers the area at which their total current has the right mismatch."""
+    areas = tuple(
+        sum(finger.size for finger in each) / sum(finger.size / finger.area for finger in each)
+        for each in transistors
+    )
+    return areas if set(areas) != {1.0} else ()
 
 
 def _inner_nets(network: list[tuple[Transistor, tuple[Switch, ...]]]) -> list[str]:

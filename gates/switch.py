@@ -11,7 +11,10 @@ from lut.technology import Technology
 
 @dataclass(frozen=True, slots=True)
 class Switch:
-    """A transistor between any two nets, symmetric in them. A `kind` other than 0 is its own device."""
+    """A transistor between any two nets, symmetric in them. A `kind` other than 0 is its own device.
+
+    Its gate area is ``size · area`` times its device's, since a longer gate is weaker but larger.
+    """
 
     pmos: bool
     control: str
@@ -20,6 +23,7 @@ class Switch:
     size: float = 1.0
     kind: int = 0
     name: str = ""
+    area: float = 1.0
 
     @property
     def device(self) -> int:

@@ -16,13 +16,14 @@ class Catalog:
     """`technology` grows by the devices that are asked for. A kind is a device's place in it.
 
     `lacking` lists the transistors that had to be scaled from the unit ones. `strengths` may give the
-    W/L or fins that count as the unit NMOS and PMOS, for a technology that does not tell. `replaced`
-    holds the netlist's own models, which yield to the technology's.
+    W/L or fins that count as the unit NMOS and PMOS, for a technology that does not tell, and `lengths`
+    their gate lengths. `replaced` holds the netlist's own models, which yield to the technology's.
     """
 
     def __init__(self, technology: Technology) -> None:
         self.technology, self.lacking = technology, dict[str, None]()
         self.strengths: Sequence[float | None] = (None, None)
+        self.lengths: Sequence[float | None] = (None, None)
         self.replaced: Library | None = None
         self._compared: set[str] = set()
         self._kinds: dict[tuple[Geometry, bool], int | None] = {}

@@ -25,4 +25,10 @@ def threshold_sigmas(model: Model, unit: float | None) -> NDArray[np.float64] | 
     """
     whole = model.eliminated
     by_device = whole.technology.device_sigmas(unit)
-    return None if by_device is None else by_device[whole.kinds] / np.sqrt(whole.sizes)
+    if by_device is None:
+        return None
+    counts, areas = np.diff(whole.branches.first).tolist(), list[float]()
+    for gate, count in zip(whole.netlist.gates, counts, strict=True):
+        areas += gate.areas or [1.0] * count
+    areas += (each.area for each in whole.netlist.switches)
+    return np.asarray(by_device[whole.kinds] / np.sqrt(whole.sizes * areas))

@@ -100,7 +100,7 @@ class SpiceCells:
             raise stray.error("this element stands outside all subcircuits", remedy)
         self.names = deck.names(".subckt")
         if not catalog.knows_sizes:
-            catalog.strengths = self._usual_strengths()
+            catalog.strengths, catalog.lengths = self._usual_sizes()
 
     def __contains__(self, name: object) -> bool:
         return (".subckt", str(name).lower()) in self._outside.circuit.defined
@@ -177,11 +177,14 @@ class SpiceCells:
             warn(f"cells that cannot be read are left out, and --top tells why: {listing(unread)}")
         give_devices(transistors, [1.0] * len(transistors), (), self._catalog)
 
-    def _usual_strengths(self) -> list[float | None]:
-        """The commonest NMOS and PMOS of the library count as the units."""
+    def _usual_sizes(self) -> tuple[list[float | None], list[float | None]]:
+        """The commonest NMOS and PMOS of the library count as the units. Return strengths and lengths."""
         counts: tuple[Counter[float], ...] = Counter(), Counter()
+        lengths: dict[tuple[int, float | None], float] = {}
         for circuit in self.circuits():
             with suppress(InputError), held_warnings():
                 for each in self.flat(circuit).transistors:
                     counts[each.pmos][each.strength] += 1
-        return [max(each, key=each.__getitem__, default=None) for each in counts]
+                    lengths.setdefault((each.pmos, each.strength), each.length)
+        strengths = [max(each, key=each.__getitem__, default=None) for each in counts]
+        return strengths, [lengths.get(unit) for unit in enumerate(strengths)]

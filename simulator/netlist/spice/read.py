@@ -171,9 +171,9 @@ def build_netlist(
         for net in own:
             add(names[net], flat.nets[net][2])
     rails = {names[net] for net, root in same.items() if root in roles.rails}
-    for each, (size, kind, junctions) in zip(flat.transistors, sized, strict=True):
+    for each, (size, kind, junctions, area) in zip(flat.transistors, sized, strict=True):
         ends = names[each.drain], names[each.source]
-        switch = Switch(each.pmos, names[each.gate], ends, each.place, size, kind, each.name)
+        switch = Switch(each.pmos, names[each.gate], ends, each.place, size, kind, each.name, area)
         for net, farads in zip(ends, junctions, strict=False):
             builder.add_junction(net, farads)
         if same[each.drain] != same[each.source]:

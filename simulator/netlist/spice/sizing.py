@@ -13,11 +13,15 @@ _SIZES = (1e-3, 1e4)
 
 
 class Sized(NamedTuple):
-    """A multiple of the device `kind`, where 0 is the unit. `junctions` adds farads to drain and source."""
+    """A multiple of the device `kind`, where 0 is the unit. `junctions` adds farads to drain and source.
+
+    `area` is that of a `Switch`.
+    """
 
     size: float
     kind: int = 0
     junctions: tuple[float, ...] = ()
+    area: float = 1.0
 
 
 def scaled_sizes(transistors: Sequence[Transistor], catalog: Catalog) -> list[float]:
@@ -38,16 +42,33 @@ def scaled_sizes(transistors: Sequence[Transistor], catalog: Catalog) -> list[fl
     return sizes
 
 
+def _scaled_areas(transistors: Sequence[Transistor], catalog: Catalog) -> list[float]:
+    """Return each gate area over that of a unit that is widened to the same strength."""
+    units = []
+    for pmos, device in enumerate(catalog.technology.devices[:2]):
+        own = ((each.strength, each.length) for each in transistors if each.pmos == pmos)
+        known = device.geometry and device.geometry.get("l")
+        units.append(known or catalog.lengths[pmos] or min(own, default=(0.0, 0.0))[1])
+    return [
+        (each.length / unit) ** (1 if each.by_fins else 2)
+        if each.length and (unit := units[each.pmos])
+        else 1.0
+        for each in transistors
+    ]
+
+
 def give_devices(
     transistors: Sequence[Transistor], scaled: Sequence[float], rails: Collection[str], catalog: Catalog
 ) -> list[Sized]:
     """Measure what can be, but not what lies wholly on the `rails`, and warn of the rest."""
     found, ignored = [], dict[str, None]()
     models: tuple[dict[str, None], ...] = {}, {}
-    for each, size in zip(transistors, scaled, strict=True):
+    for each, size, area in zip(transistors, scaled, _scaled_areas(transistors, catalog), strict=True):
         idle = all(net in rails for net in (each.drain, each.gate, each.source))
         known = None if idle else catalog.kind((form for form, _ in each.forms), any(each.drawn), each.place)
-        found.append(Sized(each.forms[known[0]][1], known[1] * (known[1] > 1)) if known else Sized(size))
+        found.append(
+            Sized(each.forms[known[0]][1], known[1] * (known[1] > 1)) if known else Sized(size, area=area)
+        )
         ignored |= dict.fromkeys(key for key in each.unread if not (known and key in SURROUNDINGS))
         if not (known or idle):
             models[each.pmos][each.model] = None
@@ -58,7 +79,7 @@ def give_devices(
         if len(own) > 1 and not catalog.knows_sizes:
             warn(f"the models {listing(own)} all become the technology's one {word}, with one threshold")
     devices = catalog.measure().devices
-    for k, (each, (size, kind, _)) in enumerate(zip(transistors, found, strict=True)):
+    for k, (each, (size, kind, *_)) in enumerate(zip(transistors, found, strict=True)):
         if kind and any(each.drawn) and isinstance(device := devices[kind], MeasuredDevice):
             ends = (size * device.drawn_farads(*each.drawn[end::2]) for end in range(2))
             found[k] = Sized(size, kind, tuple(ends))

@@ -43,6 +43,11 @@ class Transistor(NamedTuple):
     unread: tuple[str, ...]
     name: str = ""
 
+    @property
+    def length(self) -> float:
+        """That of its gate in metres, or 0 if it is not given."""
+        return self.forms[0][0].get("l") or self.forms[-1][0].get("l")
+
 
 def named_kind(name: str) -> bool | None:
     """Tell by a model's name whether it is a PMOS, or return None."""
