@@ -32,6 +32,8 @@ class Writer:
     lines: list[str] = field(default_factory=list)
     read: list[Statement] = field(default_factory=list)
     scale: float = 1.0
+    _worked_out: dict[tuple[Instance, Statement], list[str]] = field(default_factory=dict)
+    """Elements that use one model share its random draws."""
 
     def __post_init__(self) -> None:
         self.top.numbers.clear()
@@ -78,22 +80,25 @@ class Writer:
                 remedy = suggest(fields[-1], instance.circuit.names(".model"))
                 raise line.error(f"there is no model '{fields[-1]}'", remedy)
         words = [f"{kind}{len(self.read)}", *map(instance.probe, fields[:pins])]
+        settings = line.settings
+        if instance.draws:  # a random size is drawn once, for the element and for the choice of its bin
+            settings = {k: _value(instance, v, line) if k in ("l", "w") else v for k, v in settings.items()}
         for word in fields[pins:]:
             if instance.find(".model", word)[1]:
-                words.append(self._model(instance, word, line))
+                words.append(self._model(instance, word, line, settings))
             elif word.lower() not in ("off", "dc"):
                 words.append(_value(instance, word, line))
-        settings = line.settings
         if instance.copies != 1 and kind not in "ve":
             settings = settings | {"m": repr(instance.multiplier(line))}
         if kind == "m" and "nf" in settings and ".option wnflag=0" in self.lines:
             settings = {"wnflag": "0"} | settings  # ngspice has chosen its bins before it reads the option
         self.lines.append(" ".join(words + _settings(instance, settings, line)))
 
-    def _model(self, instance: Instance, name: str, element: Statement) -> str:
+    def _model(self, instance: Instance, name: str, element: Statement, settings: dict[str, str]) -> str:
         """Write the bins of a model that an element may need, and return its name in the deck."""
         (home, bins), label = instance.find(".model", name), f"model{len(self.read)}"
-        if not (fitting := [each for each in bins if self._fits(instance, element, home, each)]):
+        fitting = [each for each in bins if self._fits(instance, settings, element.source, home, each)]
+        if not fitting:
             remedy = "Check w and l, and whether the library needs a line '.option scale=1u'."
             raise InputError(f"no bin of '{self.read[0].fields[-1]}' has this size", remedy, self.source)
         for k, model in enumerate(fitting):
@@ -103,23 +108,19 @@ class Writer:
                 cause = f"the model '{name}' at {model.source} is of type {kind}, which ngspice lacks"
                 raise InputError(cause, 'For a Verilog-A model add osdi = "FILE.osdi".', self.source)
             suffix = f".{k}" * (model.fields[1].lower() != name.lower())
-            self.lines.append(
-                " ".join([".model", label + suffix, kind, *_settings(home, model.settings, model)])
-            )
+            if (home, model) not in self._worked_out:
+                self._worked_out[home, model] = _settings(home, model.settings, model)
+            self.lines.append(" ".join([".model", label + suffix, kind, *self._worked_out[home, model]]))
         self.read += fitting
         return label
 
-    def _fits(self, instance: Instance, element: Statement, home: Instance, model: Statement) -> bool:
+    def _fits(
+        self, instance: Instance, settings: dict[str, str], source: Source, home: Instance, model: Statement
+    ) -> bool:
         limits = ("lmin", "lmax", "wmin", "wmax")
-        if (
-            "." not in model.fields[1]
-            or {"l", "w"} - element.settings.keys()
-            or limits - model.settings.keys()
-        ):
+        if "." not in model.fields[1] or {"l", "w"} - settings.keys() or limits - model.settings.keys():
             return True
-        length, width, fingers = (
-            instance.number(element.settings.get(k, "1"), element.source) for k in ("l", "w", "nf")
-        )
+        length, width, fingers = (instance.number(settings.get(k, "1"), source) for k in ("l", "w", "nf"))
         ends = [home.number(model.settings[key], model.source) for key in limits]
 
         def within(size: float, low: float, high: float) -> bool:

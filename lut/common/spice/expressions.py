@@ -4,10 +4,12 @@ import math
 import operator
 import re
 from collections.abc import Callable
-from functools import lru_cache
+from functools import lru_cache, partial
+from itertools import compress
 from typing import Any
 
 from lut.common.errors import InputError, Source, suggest
+from lut.common.spice.draws import RANDOM, RANDOM_CALL, Draws
 
 Value = float | str
 """Text is a formula of the temperature or of voltages, written here from numbers, operators and functions."""
@@ -39,19 +41,24 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "sgn": lambda x: (x > 0) - (x < 0),
     "limit": lambda x, low, high: min(max(x, low), high),
 }
-_RANDOM = {("gauss", 3), ("gauss", 2), ("agauss", 3), ("agauss", 2), ("unif", 2), ("aunif", 2), ("limit", 2)}
-"""The Monte-Carlo functions, by name and number of arguments. Each stands for its mean."""
 _MOST_CALLS, _LONGEST = 1000, 100_000
 
 
 class Parameters:
-    """Formulas that are worked out when first needed, inside the `outer` ones."""
+    """Formulas that are worked out when first needed, inside the `outer` ones.
+
+    A Monte-Carlo function stands for its mean, unless there are `draws`. Then, as in ngspice, a parameter
+    or an argument that calls one is drawn anew wherever it is used, and any other parameter only once.
+    """
 
     def __init__(self, outer: "Parameters | None" = None) -> None:
         self.outer = outer
         self.formulas: dict[str, tuple[list[str], str, Source]] = {}
         """The arguments and the text, by name. That of a function ends in a parenthesis."""
         self.values: dict[str, Value] = {}
+        self.draws: Draws | None = outer.draws if outer else None
+        self._outermost = outer is None
+        self._drawn: dict[str, Callable[[], Value]] = {}
 
     def number(self, text: str, source: Source) -> float:
         """Work out a number, a name, or an expression with or without quotes or braces."""
@@ -85,9 +92,14 @@ class Parameters:
     def look_up(self, name: str, source: Source) -> Value:
         """Return a parameter's value. While it is worked out its name is gone, so w={w} looks outside."""
         owner = self._owner(name, source)
+        if name in owner._drawn:
+            return owner._drawn[name]()
         if name not in owner.values:
             formula = owner.formulas.pop(name)
             try:
+                if self.draws and RANDOM_CALL.search(formula[1]):
+                    self.draws.step(source)
+                    return self.value(*formula[1:])
                 owner.values[name] = owner.value(*formula[1:])
             finally:
                 owner.formulas[name] = formula
@@ -113,19 +125,20 @@ class Parameters:
                 return f"v({','.join(map(self.probe, re.findall(r'[^(),]+', ''.join(node[1:].split()))))})"
             return node if node == "temper" else self.look_up(node, source)
         name, *parts = node
+        random = (name, len(parts)) in RANDOM
+        if not (random or name in _FUNCTIONS):
+            return self._call(name, parts, source, calls)
         first = self._evaluate(parts[0], source, calls)
-        if (name, len(parts)) in _RANDOM:
+        if random and not self.draws:
             return first
         if name == "?" and not isinstance(first, str):
             return self._evaluate(parts[1 if first else 2], source, calls)
         values = [first, *(self._evaluate(part, source, calls) for part in parts[1:])]
-        if name not in _FUNCTIONS:
-            arguments, text, place = self._owner(name + "(", source).formulas[name + "("]
-            inner, calls[0] = Parameters(self), calls[0] - 1 - len(text) // 100
-            if calls[0] < 0:
-                raise InputError(f"this takes over {_MOST_CALLS:,} calls of functions", "Simplify.", source)
-            inner.values = dict(zip(arguments, values, strict=True))
-            return inner._evaluate(_parse(text.lower()), place, calls)
+        if random and self.draws:
+            if str in map(type, values):
+                cause = f"this {name} depends on a voltage or on the temperature"
+                raise InputError(cause, "Give it constants, or give sigma_vth.", source)
+            return float(first) + self.draws.draw(name, [*map(float, values)], self._outermost, source)
         if str not in map(type, values):
             return float(_FUNCTIONS[name](*values))
         texts = [f"({each})" for each in values]
@@ -134,6 +147,22 @@ class Parameters:
         if name == "?":
             return "ternary_fcn({},{},{})".format(*texts)
         return name.join(texts) if name in _RANKS else f"{name}({','.join(texts)})"
+
+    def _call(self, name: str, parts: list[Any], source: Source, calls: list[int]) -> Value:
+        """Work out a function of the user's."""
+        made, values, drew = self.draws.shared if self.draws else [], [], []
+        for part in parts:
+            before = len(made)
+            values.append(self._evaluate(part, source, calls))
+            drew.append(len(made) > before)
+        arguments, text, place = self._owner(name + "(", source).formulas[name + "("]
+        inner, calls[0] = Parameters(self), calls[0] - 1 - len(text) // 100
+        if calls[0] < 0:
+            raise InputError(f"this takes over {_MOST_CALLS:,} calls of functions", "Simplify.", source)
+        inner.values, inner._outermost = dict(zip(arguments, values, strict=True)), self._outermost
+        for argument, part in compress(zip(arguments, parts, strict=True), drew):
+            inner._drawn[argument] = partial(self._evaluate, part, source, calls)
+        return inner._evaluate(_parse(text.lower()), place, calls)
 
 
 @lru_cache(2**16)
