@@ -30,7 +30,8 @@ class MeasuredDevice:
     """A transistor for the supply `vdd`. A `card` can be measured again at another temperature.
 
     With the source at Vsb above the body, the gate acts as if it were ``body·Vsb`` lower. A drain of a drawn
-    area and perimeter has ``junction · (1, area, perimeter)`` farads more than `cd`.
+    area and perimeter has ``junction · (1, area, perimeter)`` farads more than `cd`. `sigma` is the σ of its
+    threshold, where that was measured or stored.
     """
 
     curves: Curves
@@ -44,26 +45,20 @@ class MeasuredDevice:
     card: Card | None = None
     geometry: Geometry | None = None
     junction: tuple[float, ...] = ()
+    sigma: float | None = None
 
     @classmethod
     def of_cards(cls, cards: Sequence[Card], vdd: float, temperature: float) -> list["MeasuredDevice"]:
         """Let ngspice measure some cards."""
-        return [
-            cls(
-                curves,
-                body,
-                c["cd"],
-                c["cg"],
-                c["cgd"],
-                vdd,
-                temperature,
-                card.source,
-                card,
-                card.geometry,
-                junction,
-            )
-            for card, (curves, body, c, junction) in zip(cards, measure(cards, vdd, temperature), strict=True)
-        ]
+        devices = []
+        for card, found in zip(cards, measure(cards, vdd, temperature), strict=True):
+            cd, cg, cgd = (found.capacitances[key] for key in ("cd", "cg", "cgd"))
+            origin = card.source, card, card.geometry
+            device = cls(found.curves, found.body, cd, cg, cgd, vdd, temperature, *origin, found.junction)
+            if found.spread is not None:
+                device = replace(device, sigma=device._shift_like(found.spread))
+            devices.append(device)
+        return devices
 
     def at(self, vdd: float, temperature: float) -> "MeasuredDevice":
         """Return the device for a run."""
@@ -140,6 +135,17 @@ class MeasuredDevice:
                 f"at {supply} the {name} leaves weak inversion, where Poisson statistics hold: "
                 f"its gate has {self.gate_effect:.0%} of its full effect"
             )
+
+    def _shift_like(self, spread: NDArray[np.float64]) -> float:
+        """Return the shift whose effect on ln(I) fits a `spread` best, between Vgs = 0 and the supply.
+
+        By least squares, so that voltages count little at which leakage hides the gate's effect.
+        """
+        volts = np.linspace(0, self.vdd, _POINTS)
+        slopes = np.interp(
+            np.linspace(0, self.vdd, len(spread)), volts, np.gradient(self._transfer[0], volts)
+        )
+        return float(spread @ slopes / (slopes @ slopes)) if slopes.any() else 0.0
 
     @cached_property
     def _transfer(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:

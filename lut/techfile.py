@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from lut.card.instance import KEYS as CARD_KEYS
-from lut.card.instance import read_card
+from lut.card.instance import MISMATCH, read_card
 from lut.card.library import Card, Library
 from lut.common.errors import InputError, Source, listing, suggest
 from lut.common.files import exists, is_file
@@ -101,8 +101,15 @@ def _device(
     if len(forms := [key for key in ("i0", "iv", "card") if key in section.values]) > 1:
         cause = f"[{section.name}] has both '{forms[0]}' and '{forms[1]}'"
         raise InputError(cause, "Give a formula, an I-V table or a model card.", section.source(forms[1]))
+    if section.values.keys() >= set(MISMATCH):
+        cause = f"[{section.name}] has both 'sigma_vth' and 'mismatch_corner'"
+        remedy = "Keep sigma_vth to state the mismatch, or mismatch_corner to measure it."
+        raise InputError(cause, remedy, section.source("mismatch_corner"))
     if section.values.keys() & {"card", "model"}:
         return read_card(section, folder, libraries)
+    if "mismatch_corner" in section.values:
+        cause = f"[{section.name}] has a mismatch_corner, but no model card"
+        raise InputError(cause, 'Give sigma_vth instead, like "20mV".', section.source("mismatch_corner"))
     if "iv" not in section.values:
         return _formula(section, temperature)
     section.allow(_TABLE_KEYS)
@@ -121,11 +128,13 @@ def _sigmas(nmos: Section, pmos: Section) -> tuple[float | None, ...]:
         for table in (nmos, pmos)
     )
     for one, other in ((nmos, pmos), (pmos, nmos)):
-        if "sigma_vth" in one.values and "sigma_vth" not in other.values:
+        if (key := next((k for k in MISMATCH if k in one.values), None)) and other.values.keys().isdisjoint(
+            MISMATCH
+        ):
             raise InputError(
                 f"[{one.name}] gives its mismatch, and [{other.name}] does not",
-                f"Add sigma_vth to [{other.name}], as 0 if it has none.",
-                one.source("sigma_vth"),
+                f"Add {key} to [{other.name}] too, or sigma_vth = 0 if it has none.",
+                one.source(key),
             )
     return sigmas
 

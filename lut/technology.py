@@ -106,11 +106,19 @@ class Technology:
         )
 
     def device_sigmas(self, unit: float | None = None) -> NDArray[np.float64] | None:
-        """Return the σ of each device's threshold, or None without mismatch. `unit` replaces `sigmas`."""
-        units = self.sigmas if unit is None else (unit, unit)
+        """Return the σ of each device's threshold, or None without mismatch.
+
+        One that has no σ of its own takes its unit's over the root of its area. With `unit`, all take that.
+        """
+        own = [
+            each.sigma if unit is None and isinstance(each, MeasuredDevice) else None for each in self.devices
+        ]
+        stated = self.sigmas if unit is None else (unit, unit)
+        units = [given if found is None else found for found, given in zip(own, stated, strict=False)]
         if None in units:
             return None
-        return np.asarray(np.array([units[pmos] for pmos in self.polarities]) / np.sqrt(self.extents[:, 1]))
+        scaled = np.array([units[pmos] for pmos in self.polarities]) / np.sqrt(self.extents[:, 1])
+        return np.array([each if found is None else found for found, each in zip(own, scaled, strict=True)])
 
     def tables(self, smallest_capacitance: float) -> tuple[RateTable, ...]:
         """Tabulate all transistors to 10σ past the rails of the noisiest possible node."""

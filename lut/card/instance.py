@@ -8,37 +8,50 @@ from lut.card.pitfalls import check_parameters, check_scale
 from lut.common.errors import InputError, suggest
 from lut.common.files import is_file, read_bytes
 from lut.common.quantity import parse_quantity
+from lut.common.spice.statements import Includes
 from lut.common.toml_section import Section
 from lut.geometry import Geometry
 
 CAPACITANCES = ("cd", "cg", "cgd")
+MISMATCH = ("sigma_vth", "mismatch_corner")
 _SIZES = {"w": "m", "l": "m", "nfin": "", "nf": ""}
-KEYS = ("card", "corner", "model", *_SIZES, "params", "osdi", *CAPACITANCES, "sigma_vth")
+KEYS = ("card", "corner", "model", *_SIZES, "params", "osdi", *CAPACITANCES, *MISMATCH)
 
 
 def read_card(section: Section, folder: Path, libraries: dict[object, Library] | None = None) -> Card:
     """Read ``[nmos]`` or ``[pmos]``, whose paths count from `folder`. `libraries` keeps what was read."""
     section.allow(KEYS)
-    corner = section.word("corner") if "corner" in section.values else None
-    key = folder / section.word("card"), corner, (osdi := _read_osdi(section, folder))
+    corner, mismatch = (
+        section.word(k) if k in section.values else None for k in ("corner", "mismatch_corner")
+    )
+    path, osdi = folder / section.word("card"), _read_osdi(section, folder)
     libraries = {} if libraries is None else libraries
-    if key not in libraries:
-        libraries[key] = Library(read_library(key[0], corner, section.source("card")), osdi)
+    if (key := (path, corner, osdi, mismatch)) not in libraries:
+        includes, varied = Includes(), None
+        deck = read_library(path, corner, section.source("card"), includes)
+        if mismatch:
+            other = read_library(path, mismatch, section.source("mismatch_corner"), includes)
+            varied = mismatch, Library(other, osdi)
+        libraries[key] = Library(deck, osdi, varied)
     library, name, source = libraries[key], section.word("model").lower(), section.source("model")
-    if not (wrapper := library.wrapper(name)) and not library.top.find(".model", name)[1]:
+    if not library.defines(name):
         cause = f"{section.word('card')} defines no model or subcircuit '{section.word('model')}'"
         raise InputError(cause, suggest(name, (each for _, each in library.deck.defined)), source)
     parameters, pmos = _parameters(section), section.name == "pmos"
     check_scale(library.scale, section, parameters)
     writer = library.write(name, pmos, parameters, source)
-    if wrapper:
+    if wrapper := library.wrapper(name):
         check_parameters(wrapper, writer.read, section, set(parameters))
     elif writer.read[0].keyword == "m" and "nfin" not in parameters:
         section.require("w" if "l" in parameters else "l")
     given = {each: section.number(each, "F", 0.0, 1e-12) for each in CAPACITANCES if each in section.values}
-    return Card(
-        writer.text, osdi, Geometry.of(name, pmos, parameters, library.scale), writer.models, source, given
-    )
+    if variants := library.variants(name, pmos, parameters, source, required=True):
+        variants = variants._replace(source=section.source("mismatch_corner"))
+        if not variants.nominal:
+            cause = f"the corner '{mismatch}' defines no model or subcircuit '{section.word('model')}'"
+            raise InputError(cause, "Name a section that holds the models too.", variants.source)
+    geometry = Geometry.of(name, pmos, parameters, library.scale)
+    return Card(writer.text, osdi, geometry, writer.models, source, given, variants=variants)
 
 
 def stated_geometry(section: Section) -> Geometry | None:

@@ -1,4 +1,4 @@
-"""Measure a card's currents, body effect and capacitances, or find them in the cache."""
+"""Measure a card's currents, body effect, capacitances and mismatch, or find them in the cache."""
 
 import contextlib
 import hashlib
@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from lut.card import mismatch
 from lut.card.instance import CAPACITANCES
 from lut.card.library import Card
 from lut.card.ngspice import Output, start_ngspice
@@ -35,12 +36,14 @@ class Measurement(NamedTuple):
     """What ngspice found. `body` is the rise of the threshold per volt from source to body.
 
     A drain of a drawn area and perimeter has ``junction · (1, area, perimeter)`` farads more than `cd`.
+    `spread` is the σ of ln(I) at the supply on the drain, for even steps of the gate from 0 to the supply.
     """
 
     curves: Curves
     body: float
     capacitances: dict[str, float]
     junction: tuple[float, ...]
+    spread: NDArray[np.float64] | None = None
 
 
 def measure(cards: Sequence[Card], vdd: float, temperature: float) -> list[Measurement]:
@@ -63,9 +66,17 @@ def _begin(
     sizes = {"iv": 2 * len(axis) ** 2, "body": 2 * _BODY_POINTS * len(axis)} | small
     whole = _start(card, _deck(card, card.text, vdd, temperature, axis), sizes, stack)
     drawn = [_start(card, _deck(card, text, vdd, temperature), small, stack) for _, _, text in card.junctions]
+    varied = None
+    if card.variants and (card.variants.own or card.variants.shared):
+        bench = mismatch.bench(card, card.variants, vdd)
+        deck = _framed(card, bench.circuit, bench.script, temperature)
+        varied = _start(card, deck, {"spread": bench.size}, stack)
 
     def finish() -> Measurement:
         found = _evaluate(card, whole(), axis, vdd)
+        if card.variants:
+            table = varied().tables["spread"] if varied else None
+            found = found._replace(spread=mismatch.spread(card, card.variants, table))
         if not drawn:
             return found
         extra = [_capacitances(each().tables["ac"])["cd"] - found.capacitances["cd"] for each in drawn]
@@ -99,13 +110,7 @@ def _deck(
         first, last, step = sign * volts[0], sign * volts[-1], sign * (volts[1] - volts[0])
         return f"{source} {first:.12g} {last + step / 2:.12g} {step:.12g}"
 
-    script = [f"pre_osdi ./model{k}.osdi" for k in range(len(card.osdi))]
-    script += [
-        "set numdgt=15",
-        "set appendwrite",
-        f"option temp={temperature!r} {_OPTIONS}",
-        "save i(vd) i(vg)",
-    ]
+    script = ["save i(vd) i(vg)"]
     if axis is not None:
         script += [f"dc {sweep('vg', axis)} {sweep('vd', axis)}", "wrdata iv i(vd)"]
         script += [f"alter vd dc={sign * vdd / 2!r}"]
@@ -118,7 +123,13 @@ def _deck(
                 script += [f"alter vg dc={gate:.12g}", f"alter vd dc={drain:.12g}"]
                 script += [f"ac lin 1 {_FREQUENCY} {_FREQUENCY}", "wrdata ac imag(i(vg)) imag(i(vd))"]
     sources = [f"v{node} {node} 0 dc 0 ac 0" for node in "dgb"]
-    return "\n".join(["subnoise", text, *sources, ".control", *script, "quit", ".endc", ".end", ""])
+    return _framed(card, [text, *sources], script, temperature)
+
+
+def _framed(card: Card, circuit: list[str], script: list[str], temperature: float) -> str:
+    start = [f"pre_osdi ./model{k}.osdi" for k in range(len(card.osdi))]
+    start += ["set numdgt=15", "set appendwrite", f"option temp={temperature!r} {_OPTIONS}"]
+    return "\n".join(["subnoise", *circuit, ".control", *start, *script, "quit", ".endc", ".end", ""])
 
 
 def _start(card: Card, deck: str, sizes: dict[str, int], stack: contextlib.ExitStack) -> Callable[[], Output]:

@@ -53,7 +53,7 @@ def deck_technology(files: Sequence[SourceFile], top: str | None, vdd: object, t
     celsius = parse_temperature(flats[0].options.get("temp", _ROOM_TEMPERATURE) if temp is None else temp)
     units = [each.most_common(1)[0][0] for each in counts]
     try:
-        cards = [library.card(unit, places[unit], drawn=False) for unit in units]
+        cards = [library.card(unit, places[unit], plain=True) for unit in units]
     except InputError as error:
         raise InputError(
             error.cause, _COMPILED if "osdi" in error.remedy else error.remedy, error.source
