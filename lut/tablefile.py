@@ -46,9 +46,12 @@ def write_table_file(file: Any, technology: Technology) -> None:
     )
     file["text"] = technology.text.encode(errors="backslashreplace")
     names = (*_NAMES, *(f"transistors/{k}" for k in range(len(technology.devices) - 2)))
-    for name, device in zip(names, technology.devices, strict=True):
+    sigmas = technology.device_sigmas()
+    for k, (name, device) in enumerate(zip(names, technology.devices, strict=True)):
         group, curves = file.create_group(name), curves_of(device, technology)
         group.attrs.update({key: getattr(device, key) for key in _FIGURES})
+        if sigmas is not None:
+            group.attrs["sigma_vth"] = sigmas[k]
         if isinstance(device, MeasuredDevice) and device.geometry:
             group.attrs.update(geometry=json.dumps(device.geometry), junction=json.dumps(device.junction))
         for key, values in (("vgs", curves.vgs), ("vds", curves.vds), ("id", curves.current)):
@@ -105,7 +108,11 @@ def _read(file: Any, source: Source) -> Technology:
             raise ValueError(name)
         device = MeasuredDevice(Curves(vgs, vds, current), body, cd, cg, cgd, vdd, temperature, source)
         junction = tuple(map(float, json.loads(file[name].attrs.get("junction", "[]"))))
-        devices.append(replace(device, geometry=_geometry(file[name], name, text), junction=junction))
+        sigma = float(file[name].attrs["sigma_vth"]) if "sigma_vth" in file[name].attrs else None
+        if sigma is not None and not 0 <= sigma < np.inf:
+            raise ValueError(name)
+        geometry = _geometry(file[name], name, text)
+        devices.append(replace(device, geometry=geometry, junction=junction, sigma=sigma))
     traps = None
     if "rts" in file:
         stored = file["rts"].attrs

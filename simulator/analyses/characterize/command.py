@@ -52,12 +52,21 @@ def command(tech: str, out: str | None, plot: str | None, as_json: bool, **optio
     for label, key, unit in _ROWS:
         values = (getattr(each, key) for each in devices)
         rows.append([label, *(format_quantity(value, unit) if unit else f"{value:.3g}" for value in values)])
+    sigmas = {name: [format_quantity(sigma, "V")] for name, sigma in result.sigma_vth.items()}
+    if sigmas:
+        rows.append(["sigma_vth, threshold mismatch", *sigmas["nmos"], *sigmas["pmos"]])
     show(f"{result.technology} at {format_corner(result.vdd, result.temperature)}")
     show_table("Unit transistors", ("", "NMOS", "PMOS"), rows)
     if result.transistors:
         rows = [
-            [name, *map(format_quantity, (each.i_off, each.i_on, each.cd, each.cg), "AAFF")]
+            [
+                name,
+                *map(format_quantity, (each.i_off, each.i_on, each.cd, each.cg), "AAFF"),
+                *sigmas.get(name, ()),
+            ]
             for name, each in sorted(result.transistors.items())
         ]
-        show_table("The netlist's transistors", ("", "off", "on", "cd", "cg"), rows)
+        show_table(
+            "The netlist's transistors", ("", "off", "on", "cd", "cg", *["sigma_vth"] * bool(sigmas)), rows
+        )
     show_saved(result.path)

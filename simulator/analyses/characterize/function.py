@@ -45,6 +45,7 @@ def characterize(
     if path:
         write(path, technology)
     nmos, pmos, *others = technology.devices
+    names, sigmas = ["nmos", "pmos", *(str(each.geometry) for each in others)], technology.device_sigmas()
     return Characterization(
         technology.name,
         technology.vdd,
@@ -54,6 +55,7 @@ def characterize(
         path and path.absolute(),
         (curves_of(nmos, technology), curves_of(pmos, technology)),
         {str(each.geometry): _figures(each, technology) for each in others},
+        {} if sigmas is None else dict(zip(names, sigmas.tolist(), strict=True)),
     )
 
 

@@ -30,7 +30,8 @@ class DeviceFigures(NamedTuple):
 class Characterization:
     """A technology's transistors at one supply and temperature. `path` is the table file, if there is one.
 
-    `transistors` has the figures of a netlist's own, by model and size.
+    `transistors` has the figures of a netlist's own, by model and size. With mismatch, `sigma_vth` has
+    the σ of each threshold, under those names and under ``nmos`` and ``pmos``.
     """
 
     technology: str
@@ -41,11 +42,14 @@ class Characterization:
     path: Path | None
     _curves: tuple[Curves, Curves] = field(repr=False, compare=False)
     transistors: dict[str, DeviceFigures] = field(default_factory=dict, hash=False)
+    sigma_vth: dict[str, float] = field(default_factory=dict, hash=False)
 
     def to_dict(self) -> dict[str, Any]:
         """Return what ``--json`` prints."""
         devices = {"nmos": self.nmos._asdict(), "pmos": self.pmos._asdict()}
         own = {name: figures._asdict() for name, figures in self.transistors.items()}
+        for name, sigma in self.sigma_vth.items():
+            (devices | own)[name]["sigma_vth"] = sigma
         return {
             "vdd": self.vdd,
             "temperature": self.temperature,
