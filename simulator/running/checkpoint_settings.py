@@ -42,7 +42,9 @@ def settings_of(
     branches = model.branches
     wiring = (branches.control, branches.polarity, branches.networks.joins, model.sizes)
     cells = digest(*model.names, *(str(part.tolist()) for part in wiring))
-    return {"values": values, "files": files, "rates": hashlib.sha256(rates).hexdigest(), "cells": cells}
+    found = {"values": values, "files": files, "rates": hashlib.sha256(rates).hexdigest(), "cells": cells}
+    sigmas = technology.device_sigmas()
+    return found | {"sigmas": None if sigmas is None else digest(*map(repr, sigmas.tolist()))}
 
 
 def differences(saved: dict[str, Any], present: dict[str, Any]) -> str:
@@ -62,6 +64,8 @@ def differences(saved: dict[str, Any], present: dict[str, Any]) -> str:
         return "the currents of the technology have changed"
     if not found and "cells" in saved and saved["cells"] != present["cells"]:
         return "the cells of the netlist have changed"
+    if not found and "sigmas" in saved and saved["sigmas"] != present["sigmas"]:
+        return "the mismatch of the technology has changed"
     return listing(found)
 
 
