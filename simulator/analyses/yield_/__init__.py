@@ -1,0 +1,1 @@
+"""The yield of a chip under mismatch and noise."""
