@@ -124,6 +124,13 @@ engine_option = click.option(
     help="Move charges in fixed steps, in long ones under error control, or one by one.",
 )
 
+sigma_option = click.option(
+    "--sigma-vth",
+    metavar="VOLTS",
+    help="The σ of a unit transistor's threshold from chip to chip; 0 turns mismatch off.  "
+    "[default: the technology's]",
+)
+
 threshold_option = click.option(
     "--threshold", metavar="VOLTS", help="The distance from the rail that is a failure.  [default: vdd/2]"
 )
