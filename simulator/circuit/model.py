@@ -1,7 +1,7 @@
 """The `Model`: the arrays that every engine and analysis takes its rates and capacitances from."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -13,7 +13,7 @@ from gates.gate import Gate
 from gates.switch import Switch, take_apart
 from lut.common.constants import CHARGE
 from lut.common.errors import InputError, suggest
-from lut.table import RateTable
+from lut.table import STEP, RateTable
 from lut.technology import Technology
 from simulator.circuit.branches import Branches, build_branches
 from simulator.circuit.capacitance import Capacitance, build_capacitance
@@ -72,6 +72,36 @@ class Model:
         """A new array of the sizes of all transistors."""
         return np.append(self.branches.size, self.switches.size)
 
+    @property
+    def shifts(self) -> NDArray[np.float64]:
+        """A new array of the rises of all thresholds, in units of kT/q."""
+        return np.append(self.branches.shift, self.switches.shift)
+
+    def with_shifts(self, volts: NDArray[np.float64]) -> "Model":
+        """Return the model for other `Netlist.shifts`. It shares all tables, so it is cheap to make."""
+        model = self._shifted(volts)
+        vars(model)["elastance"] = self.elastance
+        if self.taken_apart:
+            vars(model)["eliminated"] = self.eliminated._shifted(volts)
+        return model
+
+    def _shifted(self, volts: NDArray[np.float64]) -> "Model":
+        in_gates, in_switches = np.split(volts[self._places] / self.technology.vt, [len(self.branches.owner)])
+        return replace(
+            self,
+            netlist=replace(self.netlist, shifts=volts),
+            branches=self.branches._replace(shift=in_gates),
+            switches=self.switches._replace(shift=in_switches),
+        )
+
+    @cached_property
+    def _places(self) -> NDArray[np.int64]:
+        """Where `Netlist.shifts` has each transistor. Those of gates that were taken apart come last."""
+        counts = [sum(len(wiring.transistors) for wiring in gate.cell.wirings) for gate in self.netlist.gates]
+        kept = np.repeat(np.diff(self.branches.first)[: len(counts)] > 0, counts)
+        switches = len(kept) + np.arange(len(self.netlist.switches))
+        return np.concatenate([np.flatnonzero(kept), switches, np.flatnonzero(~kept)])
+
     @cached_property
     def elastance(self) -> sparse.csc_array:
         """How far one charge on node j moves node i, in units of kT/q.
@@ -99,10 +129,12 @@ class Model:
         rates = np.zeros(self.size)
         interruptibly(lambda: fill_on_rates(self.devices, self.branches, workspace(), rates))
         switches, through = self.switches, np.zeros((len(self.names), 2))
-        vdd, vt = self.technology.vdd, self.technology.vt
-        unit = np.exp([table.at(vdd, 0.0) for table in self.tables])[switches.device]
-        for k in np.flatnonzero(switches.shift):
-            unit[k] = np.exp(self.tables[switches.device[k]].at(vdd - vt * switches.shift[k], 0.0))
+        tables, origin = self.devices.tables, self.tables[0].origin
+        nearest = np.round((self.technology.vdd - self.technology.vt * switches.shift - origin) / STEP)
+        # A large shift leaves the table, whose edge cells then continue.
+        row, column = np.clip(nearest, 0, tables.shape[1] - 2).astype(np.int64), round(-origin / STEP)
+        low, high = (tables[switches.device, row + k, column] for k in range(2))
+        unit = np.exp(low + (nearest - row) * (high - low))
         np.add.at(through, (switches.ends.T, switches.polarity), switches.size * unit)
         return rates + through[: self.size].max(axis=1)
 
@@ -143,17 +175,13 @@ def build_model(netlist: Netlist, technology: Technology, whole: bool = False) -
     devices = build_devices(tables, technology.vdd, technology.vt)
     branches = build_branches(gates, cells, terminals)
     loose = build_switches(switches, terminals, len(gates))
-    if netlist.shifts is not None:
-        counts = [sum(len(wiring.transistors) for wiring in gate.cell.wirings) for gate in netlist.gates]
-        kept = np.repeat(np.diff(branches.first)[: len(counts)] > 0, counts)
-        in_gates, in_switches = np.split(netlist.shifts / technology.vt, [len(kept)])
-        branches.shift[:], loose.shift[:] = in_gates[kept], np.append(in_switches, in_gates[~kept])
     for gate in gates[len(netlist.gates) :]:
         del terminals[gate.output]
     apart = len(switches) > len(netlist.switches)
-    return Model(
+    model = Model(
         netlist, technology, names, terminals, cells, branches, loose, capacitance, tables, devices, apart
     )
+    return model if netlist.shifts is None else model._shifted(netlist.shifts)
 
 
 def _take_apart(

@@ -15,11 +15,13 @@ from simulator.circuit.model import Model
 from simulator.circuit.rates import INNER, Devices, branch_forward, reverse_rate, workspace
 from simulator.circuit.switches import Switches, switch_rates
 from simulator.jit import interruptibly, kernel, routine
-from simulator.netlist.logic import settle_logic
+from simulator.netlist.logic import LogicState, settle_logic
 
 _TOLERANCE = 1e-9
 _MAX_SWEEPS, _MAX_FIGHTS = 2000, 20
 WEAK_LEVEL = 0.25
+KnownLogic = dict[tuple[tuple[str, bool], ...], tuple[LogicState, list[str]]]
+"""The logic state and its warnings, by the outcomes of fights."""
 
 
 class OperatingPoint(NamedTuple):
@@ -30,22 +32,29 @@ class OperatingPoint(NamedTuple):
     oscillating: NDArray[np.bool_]
 
 
-def operating_point(model: Model, inputs: NDArray[np.float64], init: Mapping[str, bool]) -> OperatingPoint:
+def operating_point(
+    model: Model, inputs: NDArray[np.float64], init: Mapping[str, bool], known: KnownLogic | None = None
+) -> OperatingPoint:
     """Solve for the given input volts, starting from the logic levels.
 
-    Oscillators and floating nets stay on their rails.
+    Oscillators and floating nets stay on their rails. Calls that differ only in the shifts of thresholds
+    may share what is `known`, and so save most of their time.
     """
     if model.eliminated is not model:
-        return _with_inner_nodes(model, operating_point(model.eliminated, inputs, init))
+        return _with_inner_nodes(model, operating_point(model.eliminated, inputs, init, known))
     vdd, vt, size = model.technology.vdd, model.technology.vt, model.size
     levels = {name: bool(volts > vdd / 2) for name, volts in zip(model.netlist.inputs, inputs, strict=True)}
     passing = {
         gate.output: gate for gate in model.netlist.gates[: model.shown] if isinstance(gate.cell, PassCell)
     }
     won: dict[str, bool] = {}
+    known = {} if known is None else known
     for _ in range(_MAX_FIGHTS):
-        with held_warnings() as notes:
-            logic = settle_logic(model.netlist, levels, _by_net(model, init), won)
+        if (fights := tuple(won.items())) not in known:
+            with held_warnings() as notes:
+                logic = settle_logic(model.netlist, levels, _by_net(model, init), won)
+            known[fights] = logic, notes
+        logic, notes = known[fights]
         drivers = {net: reaching(gate, logic.levels) for net, gate in passing.items()}
         floating = [net for net in drivers if not drivers[net]]
         rails = vdd * np.array([logic.levels[name] for name in model.names], np.float64)

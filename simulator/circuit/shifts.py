@@ -1,6 +1,6 @@
 """The names of transistors, and the shifts of their thresholds."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import NamedTuple
@@ -10,16 +10,24 @@ from numpy.typing import NDArray
 
 from lut.common.errors import InputError, listing, suggest
 from lut.common.quantity import Quantity, format_quantity, parse_quantity
+from lut.technology import MOST_SIGMA
+from simulator.circuit.mismatch import threshold_sigmas
 from simulator.circuit.model import Model, build_model
 
 Shifts = Mapping[str, Quantity] | str | None
+_MOST_SIGMAS = 10
+"""No Gaussian draw gets this far."""
 
 
 class Names(NamedTuple):
-    """The numbers of the transistors in each of the `groups`, and the `fingers` that each number unites."""
+    """The numbers of the transistors in each of the `groups`, and the `fingers` that each number unites.
+
+    `single` has a name for each number that stands for it alone.
+    """
 
     groups: dict[str, list[int]]
     fingers: list[tuple[str, ...]]
+    single: list[str]
 
 
 def transistor_names(model: Model) -> Names:
@@ -48,13 +56,34 @@ def transistor_names(model: Model) -> Names:
     for k, names in enumerate(fingers):
         for name in names:
             own[name].append(k)
-    return Names(groups | own, fingers)
+    every = dict(groups | own)
+    return Names(every, fingers, _name_singly(model, every, fingers))
 
 
-def read_offset(model: Model, value: Quantity, what: str) -> float:
-    """Read a shift in volts."""
+def _name_singly(model: Model, groups: dict[str, list[int]], fingers: list[tuple[str, ...]]) -> list[str]:
+    """Take the netlist's name, or else the place. Those that share one join `groups` as PLACE#0 and on."""
+    branches, switches, roles = model.branches, model.switches, ("pd", "pu")
+    in_gates = zip(branches.owner.tolist(), branches.polarity.tolist(), branches.pin.tolist(), strict=True)
+    loose = zip(switches.ends.min(axis=1).tolist(), switches.polarity.tolist(), strict=True)
+    places = [f"{model.names[node]}.{roles[pmos]}.{pin}" for node, pmos, pin in in_gates]
+    places += [f"{model.names[node]}.{roles[pmos]}" for node, pmos in loose]
+    taken, counts, single = {name.lower() for each in fingers for name in each}, Counter[str](), []
+    for k, (place, own) in enumerate(zip(places, fingers, strict=True)):
+        name = own[0] if len(own) == 1 and groups[own[0]] == [k] else place
+        if groups.get(name) != [k] or (len(own) > 1 and name in own):
+            name = f"{place}#{counts[place]}"
+            while name in groups or name.lower() in taken:
+                name += "#"
+            groups[name] = [k]
+        counts[place] += 1
+        single.append(name)
+    return single
+
+
+def read_offset(model: Model, value: Quantity, what: str, drawn: float = 0.0) -> float:
+    """Read a shift in volts, of which mismatch may have `drawn` so many."""
     volts = parse_quantity(value, "V", what)
-    if not abs(volts) <= max(model.technology.vdd, 0.3):
+    if not abs(volts) <= max(model.technology.vdd, 0.3) + drawn:
         raise InputError(
             f"{what} is {format_quantity(volts, 'V')}, more than the supply", "Write millivolts like 20mV."
         )
@@ -72,14 +101,18 @@ def read_shifts(model: Model, shifts: Shifts) -> tuple[dict[str, float], NDArray
     else:
         raise InputError(f"cannot read the shifts {shifts!r}", "Give a mapping, such as {'pd1': 0.02}.")
     found, rises = dict[str, float](), np.zeros(len(model.sizes))
-    groups, fingers = transistor_names(model) if pairs else Names({}, [])
+    groups, fingers, single = transistor_names(model) if pairs else Names({}, [], [])
+    # The limit is there to catch a slip in the unit, and nobody types a whole chip.
+    whole = bool(single) and {str(name) for name, _ in pairs} >= set(single)
+    sigmas = threshold_sigmas(model, MOST_SIGMA) if whole else None
+    drawn = 0.0 if sigmas is None else _MOST_SIGMAS * float(sigmas.max())
     as_spice = {name.lower(): name for each in fingers for name in each}
     for given, value in pairs:
         if (name := given if given in groups else as_spice.get(str(given).lower())) is None:
             raise InputError(f"--shift: there is no transistor '{given}'", suggest(str(given), groups))
         if name in found:
             raise InputError(f"--shift names '{name}' twice", "Give it once.")
-        found[name] = read_offset(model, value, f"--shift {name}")
+        found[name] = read_offset(model, value, f"--shift {name}", drawn)
     for name, volts in found.items():
         for k in groups[name]:
             united = fingers[k] if name in fingers[k] else (name,)

@@ -8,15 +8,24 @@ from numpy.typing import NDArray
 
 from simulator.circuit.model import Model
 from simulator.circuit.operating_point import OperatingPoint
+from simulator.engine.chips import Chips
 from simulator.stimulus.waveform import Waveform
+
+
+class Starts(NamedTuple):
+    """``shifts[run, transistor]`` in units of kT/q and ``volts[run, terminal]``, or one row for all runs."""
+
+    shifts: NDArray[np.float64]
+    volts: NDArray[np.float64]
 
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    """A transient, the same for all its runs.
+    """A transient, the same for all its runs but for their noise and any `chips`.
 
     `moving` maps terminals to their waveforms. The terminals `saved` are sampled in every step that
-    is a multiple of `stride`.
+    is a multiple of `stride`. With `chips`, `model` is the fastest of them and `start` is the nominal
+    operating point, from whose logic levels the excursions of all count.
     """
 
     model: Model
@@ -29,6 +38,12 @@ class Job:
     threshold: float
     saved: NDArray[np.int64]
     stride: int
+    chips: Chips | None = None
+
+    def starts(self, runs: range) -> Starts:
+        """Return the thresholds and the operating points of some runs."""
+        made = list(map(self.chips.chip, runs)) if self.chips else [(self.model, self.start)]
+        return Starts(np.array([each.shifts for each, _ in made]), np.array([each.volts for _, each in made]))
 
 
 class Chunk(NamedTuple):

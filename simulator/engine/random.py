@@ -36,6 +36,7 @@ class Purpose(IntEnum):
     RESAMPLING = 7
     SCOUTING = 8
     STATIONARY = 9
+    MISMATCH = 10
     TILTED_CHIPS = 11
     CORRECTIONS = 12
 

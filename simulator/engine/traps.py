@@ -6,6 +6,7 @@ The candidates of all traps merge into one Poisson process, and a step without o
 """
 
 import math
+from itertools import cycle
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -82,11 +83,11 @@ def build_traps(
 ) -> tuple[Traps, NDArray[Any]]:
     """Draw each run's traps in their stationary state at `volts`, and apply them to `gain`.
 
+    `volts` may have a row for each run.
     Also return the `TRAP` table of the gates that drive the `logged` nodes, whose switching is logged.
     """
-    drawn = [
-        _draw(model, placement, volts, seed, logged) for placement in placements if model.technology.traps
-    ]
+    runs = zip(placements, cycle(np.atleast_2d(volts)))
+    drawn = [_draw(model, placement, own, seed, logged) for placement, own in runs if model.technology.traps]
     # As plain bytes the rows are copied whole, not field by field.
     state = np.concatenate([np.empty(0, np.uint8), *(each[0].view(np.uint8) for each in drawn)]).view(_STATE)
     rates = np.cumsum(np.concatenate([np.empty(0), *(each[1] for each in drawn)]))

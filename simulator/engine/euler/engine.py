@@ -60,8 +60,9 @@ class EulerBatch:
         job, layout, model = engine.job, engine.layout, engine.job.model
         self.runs, self._engine, self._vt, program = runs, engine, model.technology.vt, engine.program
         self._slots = layout.slots(layout.address, len(runs))
-        exact = model.capacitance.charges(job.start.volts) / CHARGE
-        volts = layout.spread(job.start.volts / self._vt)
+        starts = job.starts(runs)
+        exact = np.array([model.capacitance.charges(each) for each in starts.volts]) / CHARGE
+        volts = layout.spread(starts.volts / self._vt)
         charges = layout.spread(np.round(exact) if job.thermal else exact)
         self._state = State(*map(rows_of, (charges, np.zeros_like(volts), volts, volts, volts)))
         self._flat = State(*(array.ravel() for array in self._state))
@@ -70,16 +71,18 @@ class EulerBatch:
         gain_slots = layout.slots(program.gain_address, len(runs))
         gain[gain_slots] = model.sizes
         placements = [Placement(*each) for each in zip(runs, gain_slots, self._slots, strict=True) if job.rts]
-        self._traps, self.trap_table = build_traps(
-            model, placements, gain, job.start.volts, job.seed, job.saved
-        )
+        self._traps, self.trap_table = build_traps(model, placements, gain, starts.volts, job.seed, job.saved)
         self._stacks = Stacks(rows_of(gain), rows_of(np.zeros(program.inner_rows * LANES)))
         self._sampler = build_sampler(job.seed, runs[0], program.tiles, _SCRATCH_ROWS * engine.threads)
         self._watch = build_watch(job, len(volts), self._slots, runs)
         self._reference = (job.start.volts[: model.size] / self._vt).astype(np.float32)
         self._moments = build_moments(layout, self._reference, len(runs))
         arrays = self._state, self._stacks, self._sampler, self._moments, self._watch
-        self._stages = {mode: program.stages(mode, *arrays) for mode in program.plans}
+        thresholds = None
+        if job.chips:
+            thresholds = rows_of(np.zeros(len(gain)))
+            thresholds.ravel()[gain_slots] = starts.shifts
+        self._stages = {mode: program.stages(mode, *arrays, thresholds) for mode in program.plans}
         self._helpers = ThreadPoolExecutor(engine.threads)
         candidates = job.dt * self._traps.cumulative_rate[-1:].sum()
         work = program.blocks / engine.threads + len(job.moving) / 2 + 2 * candidates

@@ -72,10 +72,10 @@ class Layout:
         addresses[position], weights[position] = address[matrix.indices], matrix.data
         return first.astype(np.int32), self.table(addresses, np.uint32), self.table(weights)
 
-    def spread(self, values: NDArray[np.float64]) -> NDArray[np.float32]:
-        """Return an array of slots in which every run has these values for the first terminals."""
-        slots = np.zeros(self.room)
-        slots[self.slots(self.address[: len(values)], self.runs)] = values
+    def spread(self, values: NDArray[Any]) -> NDArray[np.float32]:
+        """Return an array of slots with values for the first terminals. Their rows repeat over the runs."""
+        slots, count = np.zeros(self.room), values.shape[-1]
+        slots[self.slots(self.address[:count], self.runs)] = np.resize(values, (self.runs, count))
         return aligned(slots)
 
 

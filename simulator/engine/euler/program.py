@@ -48,10 +48,20 @@ class Program:
         self.gain_rows, self.inner_rows = len(self._gates.shift) + len(flows), int(self._gates.first[-1])
 
     def stages(
-        self, mode: int, state: State, stacks: Stacks, sampler: Sampler, moments: Moments, watch: Watch
+        self,
+        mode: int,
+        state: State,
+        stacks: Stacks,
+        sampler: Sampler,
+        moments: Moments,
+        watch: Watch,
+        thresholds: NDArray[np.float32] | None,
     ) -> Stages:
-        """Bind the stages of a mode to the arrays of a batch."""
+        """Bind the stages of a mode to the arrays of a batch. Any `thresholds` lie like its gains."""
         gates, flows, solver, counts = self._gates, self._flows, self._solver, sampler.counts
+        if thresholds is not None:
+            gates = gates._replace(thresholds=thresholds[: len(gates.shift)], shifted=1)
+            flows = flows._replace(thresholds=thresholds[len(gates.shift) :], shifted=1) if flows else None
         switch_gain = stacks.gain[len(gates.shift) :]
         passed = rows_of(np.zeros_like(switch_gain))
         # The sweeps alternate between two arrays, and the last one must fill `middle`.

@@ -36,6 +36,14 @@ def whole_circuit(model: Model) -> Part:
     return _with_switches(model, part, chosen, model.elastance)
 
 
+def with_shifts(part: Part, shifts: NDArray[np.float64]) -> System:
+    """Return a system with other `Model.shifts`. Its margins hold for any, as they span the whole tables."""
+    transistors, switches = part.system.transistors.copy(), part.system.switches.copy()
+    transistors["shift"] = shifts[part.transistors]
+    switches["shift"] = transistors["shift"][switches["gain"]]
+    return part.system._replace(transistors=transistors, switches=switches)
+
+
 def _with_switches(model: Model, part: Part, chosen: NDArray[np.int64], elastance: sparse.csc_array) -> Part:
     if not len(chosen):
         return part

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from simulator.circuit.rates import DEVICE
 from simulator.engine.batch import Chunk, Job, Statistics, drain, in_volts, overwrite
 from simulator.engine.exact.bounds import prepare
-from simulator.engine.exact.build import whole_circuit
+from simulator.engine.exact.build import whole_circuit, with_shifts
 from simulator.engine.exact.state import FLOOR, VOLTS, check_bounds, new_state, rest_table
 from simulator.engine.exact.step import MOMENTS, MOVE, Span, run_span
 from simulator.engine.exact.system import Part, System
@@ -42,16 +42,18 @@ class ExactBatch:
     def __init__(self, engine: ExactEngine, runs: range) -> None:
         job, part, model = engine.job, engine.part, engine.job.model
         self.runs, self._job, self._system, self._vt = runs, job, part.system, model.technology.vt
-        self.state = new_state(part, engine.rest, stream(job.seed, Purpose.CHARGES, runs[0]))
+        rest, volts = engine.rest, job.start.volts
+        if job.chips:
+            (shifts,), (volts,) = job.starts(runs)
+            self._system, rest = with_shifts(part, shifts), rest_table(model, part, volts)
+        self.state = new_state(part, rest, stream(job.seed, Purpose.CHARGES, runs[0]))
         placements = [Placement(runs[0], part.transistors, part.terminals)] if job.rts else []
         gain = model.sizes
-        self._traps, self.trap_table = build_traps(
-            model, placements, gain, job.start.volts, job.seed, job.saved
-        )
+        self._traps, self.trap_table = build_traps(model, placements, gain, volts, job.seed, job.saved)
         self._watch = build_watch(job, len(part.terminals), part.terminals[None], runs)
         self._moments = np.zeros(model.shown, MOMENTS)
         self._cursor, self._planned = np.zeros(2, np.int64), 0
-        self.script(part.system, np.empty(0, MOVE), 0)
+        self.script(self._system, np.empty(0, MOVE), 0)
         for name in ("reference", "lowest", "highest"):
             self._moments[name] = self.state.table[: model.shown, VOLTS]
         self.advance(0)

@@ -45,40 +45,44 @@ class ImplicitBatch:
     def __init__(self, engine: ImplicitEngine, runs: range) -> None:
         job, layout, model, width = engine.job, engine.layout, engine.job.model, engine.width
         self.runs, self._job, self._layout, self._vt = runs, job, layout, model.technology.vt
-        volts, gain = job.start.volts / self._vt, np.repeat(model.sizes, width)
+        starts, gain = job.starts(runs), np.repeat(model.sizes, width)
+        # Spare lanes repeat the runs, so that they ask for no shorter steps than those.
+        own = np.arange(width) % len(starts.volts)
+        volts, shifts = (starts.volts[own] / self._vt).T.copy(), starts.shifts[own].T.copy()
+        self._system = layout.system._replace(shifts=shifts.ravel())
         lanes = np.arange(len(runs))[:, None]
         self._slots, gains = (
             lanes + np.arange(0, len(volts) * width, width),
             lanes + np.arange(0, len(gain), width),
         )
         placements = [Placement(*each) for each in zip(runs, gains, self._slots, strict=True) if job.rts]
-        self._traps, self.trap_table = build_traps(
-            model, placements, gain, job.start.volts, job.seed, job.saved
-        )
+        self._traps, self.trap_table = build_traps(model, placements, gain, starts.volts, job.seed, job.saved)
         self._trapped = len(self.trap_table) > 0
         self._watch = build_watch(job, len(volts) * width, self._slots, runs)
         blocks, nodes, links = (
             aligned(each, each.dtype) for each in (layout.blocks, layout.nodes, layout.links)
         )
-        for name in ("signal", "told", "reference", "lowest", "highest"):
-            nodes[name] = volts[nodes["terminal"], None]
+        for name in ("signal", "told", "lowest", "highest"):
+            nodes[name] = volts[nodes["terminal"]]
+        nodes["reference"] = job.start.volts[nodes["terminal"], None] / self._vt
         # The kernel leaves out the capacitors to the rails, whose charge never changes.
-        charges = model.capacitance.charges(np.append(job.start.volts[:-2], [0.0, 0.0])) / CHARGE
-        nodes["charge"] = charges[nodes["terminal"], None]
+        charges = [model.capacitance.charges(np.append(each[:-2], [0.0, 0.0])) for each in starts.volts]
+        nodes["charge"] = np.array(charges)[own].T[nodes["terminal"]] / CHARGE
         link_of = layout.system.link_of
         links["rate"], links["gain"] = 1.0, links["network"][:, None]
         np.add.at(links["gain"], link_of[link_of >= 0], gain.reshape(-1, width)[link_of >= 0])
+        links["shift"][link_of[link_of >= 0]] = shifts[link_of >= 0]
 
         def room(shape: Any, kind: np.dtype[np.void] | None = None) -> NDArray[Any]:
             zeros = np.zeros(shape, record(width, "pack") if kind is None else kind)
             return aligned(zeros, zeros.dtype)
 
-        columns = np.column_stack([volts, 0 * volts, volts, np.exp(-volts), np.exp(volts - volts[-1])])
-        levels, count = room((2, *columns.shape)), len(blocks)
-        levels["pack"] = columns[..., None]
+        columns = np.stack([volts, 0 * volts, volts, np.exp(-volts), np.exp(volts - volts[-1])], axis=1)
+        levels, count = room((2, *columns.shape[:2])), len(blocks)
+        levels["pack"] = columns
         by_block = np.zeros(count), np.zeros(count), np.zeros(count, np.bool_)
         self._state = State(
-            np.zeros(1, HEAD), blocks, nodes, links, levels, np.repeat(volts, width), *by_block, gain.copy()
+            np.zeros(1, HEAD), blocks, nodes, links, levels, volts.flatten(), *by_block, gain.copy()
         )
         size, (normals, self._filler) = int(blocks["size"].max()) + 1, build_normals(job.seed, runs[0])
         self._scratch = Scratch(
@@ -216,4 +220,4 @@ class ImplicitBatch:
         origin = (self.step - self.step % self._window) // job.stride
         samples = Samples(job.dt / 2, job.stride * job.dt, origin, self._samples.reshape(rows, count * width))
         span = Span(times, drive, np.array(driven, np.int64), final, samples, self._trapped, _WORK_PER_CALL)
-        run_steps(self._layout.system, self._state, self._scratch, self._traps, self._watch, span)
+        run_steps(self._system, self._state, self._scratch, self._traps, self._watch, span)

@@ -96,7 +96,8 @@ def _network_rate(
     for k in range(branches.first[node], branches.first[node + 1]):
         if branches.polarity[k] == polarity:
             control = levels[branches.control[k], FELT]
-            work[BIAS, count] = (devices.supply - control if polarity else control) - branches.shift[k]
+            shift = take(system.shifts, k, across)
+            work[BIAS, count] = (devices.supply - control if polarity else control) - shift
             work[GAIN, count], work[DEVICE, count] = take(gain, k, across), branches.device[k]
             count += 1
     cell = int(branches.cell[node])

@@ -46,8 +46,8 @@ def link_record(width: int) -> np.dtype[np.void]:
 
     `rate` is the factor `a` of `simulator.circuit.rates` at the block's time. `over_x` is 1/C.
     """
-    packs = "gain log rate ux uy new_log new_rate"
-    return record(width, packs, "over_x over_y shift", "x y i j control device polarity", "network")
+    packs = "gain log rate ux uy new_log new_rate shift"
+    return record(width, packs, "over_x over_y", "x y i j control device polarity", "network")
 
 
 def term_record(width: int) -> np.dtype[np.void]:
@@ -86,11 +86,12 @@ class System(NamedTuple):
     """`matrices` holds each block's part of C, and `caps` the capacitors that leave a block.
 
     Terminal k stirs the blocks ``readers[first_reader[k]:first_reader[k + 1]]``. The blocks on
-    a block's gates are its `drivers`.
+    a block's gates are its `drivers`. Each batch fills in the `shifts` of its transistors, run by run.
     """
 
     devices: Devices
     branches: Branches
+    shifts: NDArray[np.float64]
     matrices: NDArray[np.float64]
     caps: NDArray[Any]
     first_reader: NDArray[np.uint32]
@@ -198,6 +199,7 @@ def build_layout(model: Model, saved: NDArray[np.int64], limits: Limits, thermal
     system = System(
         model.devices,
         model.branches,
+        np.empty(0),
         matrices,
         caps,
         *_rows(stirs.row, stirs.col, stirs.data, len(model.names)),
@@ -217,7 +219,8 @@ def _links(model: Model, width: int) -> tuple[NDArray[Any], NDArray[np.int64]]:
     network = 2 * branches.owner + branches.polarity
     several = np.bincount(network)[network] > 1 if len(network) else np.zeros(0, np.bool_)
     rails = np.column_stack([branches.owner, ground + branches.polarity.astype(np.int64)])
-    shifts, shift = np.unique(np.append(branches.shift * ~several, switches.shift), return_inverse=True)
+    # Transistors share a link only if their shifts agree. With mismatch none do, in any chip.
+    _, shift = np.unique(np.append(branches.shift * ~several, switches.shift), return_inverse=True)
     keys = np.column_stack(
         [
             np.vstack([rails, np.sort(switches.ends, axis=1)]),
@@ -231,10 +234,9 @@ def _links(model: Model, width: int) -> tuple[NDArray[Any], NDArray[np.int64]]:
     used = (keys[:, 0] < model.size) & (keys[:, 0] != keys[:, 1])
     distinct, which = np.unique(keys[used], axis=0, return_inverse=True)
     links, link_of = np.zeros(len(distinct), link_record(width)), np.full(len(keys), -1)
-    for name, column in zip(
-        ("x", "y", "control", "device", "polarity", "shift", "network"), distinct.T, strict=True
-    ):
-        links[name] = shifts[column] if name == "shift" else column
+    for name, column in zip(("x", "y", "control", "device", "polarity"), distinct.T, strict=False):
+        links[name] = column
+    links["network"] = distinct[:, -1]
     link_of[used] = np.where(keys[used, -1], -1, which.ravel())
     return links, link_of
 
