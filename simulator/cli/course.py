@@ -8,7 +8,7 @@ import click
 
 import simulator
 from lut.common.errors import listing
-from lut.common.quantity import format_corner
+from lut.common.quantity import format_corner, format_quantity
 from simulator.cli.console import noted_warnings, progress_bar, show, show_json, show_saved
 from simulator.cli.options import plot_path, result_path
 from simulator.commands import COMMANDS
@@ -118,6 +118,13 @@ def _load(options: dict[str, Any], default_cell: str | None) -> "simulator.Circu
 def spef_line(spef: Mapping[str, Any]) -> str:
     """Return the line of a summary that tells how many nets of a SPEF file were matched."""
     return f"SPEF {spef['file']}: {spef['matched']:,} of {spef['nets']:,} nets matched"
+
+
+def mismatch_line(sigma_vth: float | None) -> str:
+    """Return the line of a summary that tells that mismatch was on."""
+    if sigma_vth is None:
+        return "Mismatch: each run is one chip, with the technology's σ of thresholds"
+    return f"Mismatch: each run is one chip, with σ = {format_quantity(sigma_vth, 'V')} for a unit threshold"
 
 
 def heading(setup: "Setup", gates: int) -> str:

@@ -109,8 +109,11 @@ def new_result(
         return
     with draft_of(path) as temporary:
         if size > (free := shutil.disk_usage(temporary.parent).free):
-            cause = f"the waveforms would take {size / 1e9:.3g} GB, and {free / 1e9:.3g} GB are free"
-            raise InputError(cause, "Save fewer nets or give a longer --sample.", Source(str(path)))
+            what, remedy = "waveforms", "Save fewer nets or give a longer --sample."
+            if "sigma_vth" in options:
+                what, remedy = "waveforms and shifts", "Give fewer --runs, fewer nets or a longer --sample."
+            cause = f"the {what} would take {size / 1e9:.3g} GB, and {free / 1e9:.3g} GB are free"
+            raise InputError(cause, remedy, Source(str(path)))
         scratch = Scratch(temporary.parent) if path.suffix.lower() in WAVEFORMS else None
         place = os.dup(scratch.file.fileno()) if scratch else temporary
         with _Disk(place, "w+") as disk, h5py.File(disk, "w") as file:

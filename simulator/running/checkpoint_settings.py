@@ -31,6 +31,8 @@ def settings_of(
     for name, value in (options | loading).items():
         if name not in _IMPLIED or value != _IMPLIED[name]:
             values["--" + _FLAGS.get(name, name).replace("_", "-")] = value
+    if values.get("--sigma-vth", 0) is None:  # which would read like a run without mismatch
+        values["--sigma-vth"] = "the technology's"
     # A technology's text may only name the files that its currents come from.
     rates = b"".join(np.asarray(part).tobytes() for part in model.devices)
     files = {

@@ -20,7 +20,7 @@ from simulator.output.columns import Columns
 MOST_POINTS = 100_000
 COLUMNS: dict[str, Columns] = {name: command.part("result").COLUMNS for name, command in SWEPT.items()}
 _KINDS: dict[str, Any] = {
-    **dict.fromkeys(("vdd", "threshold", "dv1", "dv2", "vmin"), "V"),
+    **dict.fromkeys(("vdd", "threshold", "dv1", "dv2", "vmin", "sigma_vth"), "V"),
     **dict.fromkeys(("rel_error", "cells", "pull_down", "pull_up", "access"), ""),
     **{"dt": "s", "max_time": "s", "temp": "°C", "seed": int, "runs": int},
     **{"netlist": Path, "tech": Path, "spef": Path, "cell": str, "noise": str, "failure": str, "method": str},

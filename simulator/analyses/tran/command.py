@@ -10,7 +10,7 @@ import simulator
 from lut.common.errors import InputError, listing
 from lut.common.quantity import format_quantity
 from simulator.cli.console import show, show_table
-from simulator.cli.course import NOISES, heading, run_analysis
+from simulator.cli.course import NOISES, heading, mismatch_line, run_analysis
 from simulator.cli.options import (
     circuit_options,
     engine_option,
@@ -20,6 +20,7 @@ from simulator.cli.options import (
     plot_path,
     result_path,
     run_options,
+    sigma_option,
 )
 
 _ROWS = 5
@@ -51,8 +52,14 @@ _ROWS = 5
 @engine_option
 @noise_option("both", "none|thermal|rts|both", "Shot noise, traps, both, or only the mean currents.")
 @click.option(
-    "--runs", type=int, metavar="N", default=1, show_default=True, help="Runs, each with its own traps."
+    "--runs",
+    type=int,
+    metavar="N",
+    default=1,
+    show_default=True,
+    help="Runs, each one chip with its own traps.",
 )
+@sigma_option
 @click.option(
     "--threshold", metavar="VOLTS", help="Report excursions this far from the rail.  [default: vdd/2]"
 )
@@ -110,6 +117,8 @@ def _summarise(result: "simulator.TransientResult") -> None:
         f"{runs}{_seconds(result.time)} in {pace} with {NOISES[options['noise']]}, "
         f"seed {result.seed}, simulated in {_seconds(result.kernel_seconds)}"
     )
+    if result.mismatch:
+        show(mismatch_line(result.sigma_vth))
     if result.completed < 1:
         show(f"Stopped early: the figures cover the {100 * result.completed:.3g} % that was done.")
         if result.path:
@@ -125,9 +134,13 @@ def _summarise(result: "simulator.TransientResult") -> None:
     if moving:
         title = "Nodes that vary most, switching included (mV)"
     show_table(title, ("node", "mean", "σ", "min", "max"), rows)
+    if result.mismatch and result.runs > 1:
+        show("σ is over all runs, so it includes the spread between chips.")
     if options["engine"] == "implicit" and options["noise"] in ("thermal", "both"):
         show("min and max are estimates: the peaks within long steps are drawn, not followed.")
     _excursions(result, at_rest=not moving)
+    if wrong := len(result.wrong_at_rest):
+        show(f"Chips wrong at rest: {wrong:,} of {result.runs:,}. Their wrong nodes count as excursions.")
     if options["strikes"]:
         _at_outputs(result)
     if result.path:

@@ -14,6 +14,7 @@ from simulator.circuit.model import Model
 from simulator.engine.batch import Chunk, Statistics
 from simulator.engine.excursions import EVENT
 from simulator.engine.traps import SWITCH, TRAP
+from simulator.output.chips import listed_runs
 from simulator.output.container import Draft
 from simulator.output.setup import read_setup
 from simulator.output.store import Store, read_texts, write_texts
@@ -209,4 +210,5 @@ def read(file: Any, store: Store) -> TransientResult:
         saved=tuple(read_texts(file["waveforms/name"])),
         setup=setup,
         _store=store,
+        wrong_at_rest=listed_runs(file, "wrong_at_rest"),
     )

@@ -17,6 +17,7 @@ from simulator.analyses.tran.file import TransientWriter
 from simulator.analyses.tran.legs import Course
 from simulator.analyses.tran.result import TransientResult
 from simulator.circuit.circuit import Circuit, PathLike, model_of
+from simulator.circuit.mismatch import read_sigma
 from simulator.circuit.model import Model
 from simulator.circuit.shifts import Shifts, shifted
 from simulator.common.conditions import (
@@ -26,11 +27,13 @@ from simulator.common.conditions import (
     read_threads,
     read_threshold,
 )
+from simulator.common.lot import inspect_lot, read_chips, sigma_options
 from simulator.engine.batch import Job
 from simulator.engine.choice import ENGINES, Request, check_noise, choose_pace
 from simulator.engine.currents import schedule_currents
 from simulator.engine.strikes import Striker, read_strikes, schedule
 from simulator.engine.timestep import tidy
+from simulator.output.chips import shift_bytes, write_chips
 from simulator.output.container import check_result_path, new_result
 from simulator.output.destination import WAVEFORMS, check_apart
 from simulator.output.reader import read_stored
@@ -59,6 +62,7 @@ def transient(
     inputs: Levels = None,
     init: Levels = None,
     shift: Shifts = None,
+    sigma_vth: Quantity | None = None,
     stimulus: PathLike | None = None,
     clocks: Sequence[Clock | str] = (),
     strikes: Sequence[Strike | str] = (),
@@ -78,14 +82,14 @@ def transient(
     The arguments are the options of the ``tran`` command. Waveforms stream to `out`, which is HDF5,
     SPICE raw, VCD or CSV by its suffix, or stay in memory without one. `progress` is called with the
     fraction done. Bad input raises `InputError` before the simulation starts, and Ctrl-C raises
-    `Interrupted` with what was done.
+    `Interrupted` with what was done. With mismatch each run is one chip, at its own operating point.
     """
     model = shifted(model_of(circuit, with_currents=True), shift)
     duration, threads = parse_positive(time, "s", "--time"), read_threads(threads)
     if (runs := parse_count(runs, "--runs")) > _MAX_RUNS:
         raise InputError(f"--runs is {runs:,}", f"Give at most {_MAX_RUNS:,}.")
     engine = one_of(engine, ENGINES, "--engine")
-    level = read_threshold(model, threshold)
+    level, sigma = read_threshold(model, threshold), read_sigma(sigma_vth)
     interval = None if sample is None else parse_positive(sample, "s", "--sample")
     path = None if out is None else check_result_path(out, WAVEFORMS)
     conditions = read_conditions(
@@ -99,7 +103,9 @@ def transient(
         check_apart({"--stimulus": stimulus and vcd_path(stimulus), "--out": path})
         check_traces(path, list(saved), runs)
     start, fed = conditions.start(model), bool(hits or model.netlist.currents)
-    asked = model, start, conditions.stimulus, conditions.thermal, level, duration, dt, interval
+    chips = read_chips(model, conditions, sigma)
+    lot = inspect_lot(model, start, chips, runs)
+    asked = lot.fastest, lot.weakest, conditions.stimulus, conditions.thermal, level, duration, dt, interval
     begun = resume and engine == "auto" and resumed_value(path, "--engine")
     pace = choose_pace(begun if begun in ENGINES else engine, Request(*asked, len(saved), runs, fed))
     step, steps = pace.dt, pace.steps
@@ -108,7 +114,7 @@ def transient(
     )
     terminals = np.array(list(saved.values()), np.int64)
     job = Job(
-        model,
+        lot.fastest,
         start,
         moving,
         conditions.thermal,
@@ -118,6 +124,7 @@ def transient(
         level,
         terminals,
         stride,
+        chips,
     )
     options: dict[str, Any] = {
         "time": tidy(steps * step),
@@ -128,6 +135,7 @@ def transient(
     }
     options |= {"save": list(saved), "sample": tidy(stride * step), **conditions.options()}
     options |= {"largest_step": pace.largest} if pace.engine == "implicit" else {}
+    options |= sigma_options(chips, sigma)
     options["clocks"] = [asdict(clock) for clock in conditions.stimulus.clocks]
     options["strikes"] = [asdict(hit) for hit in hits]
     feeds, portions = schedule_currents(job, steps, len(hits))
@@ -135,7 +143,7 @@ def transient(
 
     shape = (runs, len(saved), -(-steps // stride))
     # An export takes 8 bytes a sample or more, beside the 4 of the result that it is made from.
-    size = (12 if exported else 4) * math.prod(shape)
+    size = (12 if exported else 4) * math.prod(shape) + (shift_bytes(chips, runs) if path else 0)
     course = Course(
         pace.maker(job, runs, 1 if scheduler else min(threads, read_threads(None))), striker, steps
     )
@@ -148,6 +156,8 @@ def transient(
     with checkpoint_of(path, resume, settings) as checkpoint, client_of(scheduler) as client:
         with new_result(path, "transient", model, options, source, size) as draft:
             checkpoint.note_draft(Path(str(draft.disk.name)).name if draft.disk else "")
+            if chips:
+                write_chips(draft, chips, runs, lot.wrong, stoppable=True)
             writer = TransientWriter(draft, list(saved), shape, step / 2, stride * step)
             ensemble = Ensemble(course, runs, writer, checkpoint, client)
             draft.complete = ensemble.run(threads, progress)

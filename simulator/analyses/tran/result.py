@@ -10,9 +10,10 @@ from numpy.typing import NDArray
 from lut.common.errors import InputError, listing
 from lut.common.quantity import parse_count
 from simulator.analyses.tran.spectrum import Spectrum, welch_spectrum
+from simulator.output.chips import OfChips
 from simulator.output.columns import Columns
 from simulator.output.setup import Setup
-from simulator.output.store import Store, Stored
+from simulator.output.store import Store
 from simulator.output.waveforms.traces import Trace, Traces
 
 LISTED_EVENTS = 10_000
@@ -54,13 +55,14 @@ class TrapHistory(NamedTuple):
 
 
 @dataclass(frozen=True)
-class TransientResult(Stored):
+class TransientResult(OfChips):
     """Statistics, events and waveforms of a noise transient.
 
     `outputs` is the logic state at the end of the first run. `events` lists the 10,000 largest of
     `event_count`, by run and time. `completed` is the fraction of the steps that were done, which
     is below 1 after Ctrl-C. `jumps` counts the charges that the exact engine moved, in all runs,
-    and `swings` the times that logic drove a node off its rail.
+    and `swings` the times that logic drove a node off its rail. With `mismatch`, the σ of `nodes` includes
+    the spread between chips, and `wrong_at_rest` lists the runs that start with a node at the wrong level.
     """
 
     gates: int
@@ -81,6 +83,7 @@ class TransientResult(Stored):
     saved: tuple[str, ...] = field(repr=False)
     setup: Setup = field(repr=False)
     _store: Store = field(repr=False, compare=False)
+    wrong_at_rest: tuple[int, ...] = field(default=(), repr=False)
 
     def waveform(self, name: str, run: int = 0) -> Trace:
         """Return the samples of a saved net in one run."""
@@ -121,7 +124,9 @@ class TransientResult(Stored):
     def to_dict(self) -> dict[str, Any]:
         """Return what ``--json`` prints."""
         keys = "gates time dt steps runs seed threshold kernel_seconds completed event_count swings"
-        return self._as_dict(keys + " jumps" * (self.jumps is not None), "engine noise inputs") | {
+        keys += " jumps" * (self.jumps is not None) + " mismatch sigma_vth"
+        return self._as_dict(keys, "engine noise inputs") | {
+            "wrong_at_rest": list(self.wrong_at_rest),
             "outputs": dict(self.outputs),
             "nodes": {name: node._asdict() for name, node in self.nodes.items()},
             "events": [event._asdict() for event in self.events],

@@ -12,8 +12,10 @@ from lut.common.constants import CHARGE
 from lut.common.errors import InputError, suggest, warn
 from lut.common.quantity import Quantity, format_quantity, parse_positive, parse_quantity
 from simulator.circuit.circuit import Circuit, model_of
-from simulator.circuit.shifts import Shifts, shifted
+from simulator.circuit.mismatch import read_sigma
+from simulator.circuit.shifts import Shifts, shifted, transistor_names
 from simulator.common.conditions import one_of, read_conditions, read_nets
+from simulator.common.lot import inspect_lot, read_chips
 from simulator.engine.batch import Job
 from simulator.engine.euler.engine import EulerBatch, EulerEngine
 from simulator.engine.implicit.engine import ImplicitBatch, ImplicitEngine
@@ -35,7 +37,10 @@ class Snapshot:
 
 
 class Stepper:
-    """One run that starts at the operating point for `inputs` and `init`; see `transient` for the options."""
+    """One run that starts at the operating point for `inputs` and `init`; see `transient` for the options.
+
+    With mismatch it is the chip that run 0 of a transient with the same seed is.
+    """
 
     _largest: float | None = None
     """The implicit engine's longest step, if that runs."""
@@ -50,18 +55,18 @@ class Stepper:
         inputs: Levels = None,
         init: Levels = None,
         shift: Shifts = None,
+        sigma_vth: Quantity | None = None,
         seed: int | None = None,
     ) -> None:
-        self._model = model = shifted(model_of(circuit), shift)
+        model = shifted(model_of(circuit), shift)
         conditions = read_conditions(model, noise, seed, inputs, init)
         if one_of(engine, ("auto", "euler", "implicit"), "engine") == "implicit":
             self._largest = math.inf if dt is None else parse_positive(dt, "s", "dt")
+        chips, start = read_chips(model, conditions, read_sigma(sigma_vth)), conditions.start(model)
+        self._model = model = inspect_lot(model, start, chips, 1).fastest
         step = min(choose_step(model, None), self._largest) if self._largest else choose_step(model, dt)
-        start = conditions.start(model)
-        unsaved = np.empty(0, np.int64)
-        self._job = Job(
-            model, start, {}, conditions.thermal, conditions.rts, step, conditions.seed, math.inf, unsaved, 1
-        )
+        noises, unsaved = (conditions.thermal, conditions.rts), np.empty(0, np.int64)
+        self._job = Job(model, start, {}, *noises, step, conditions.seed, math.inf, unsaved, 1, chips)
         self._batch = self._new_batch()
         self._held = start.volts.copy()
         # What was asked for but is less than a whole step or a whole charge, carried to the next call.
@@ -90,6 +95,13 @@ class Stepper:
     def seed(self) -> int:
         """The seed that repeats this run."""
         return self._job.seed
+
+    def shifts(self) -> dict[str, float]:
+        """Return the volts by which each threshold is raised, as `TransientResult.shifts` does."""
+        if (chips := self._job.chips) is None:
+            return dict(self._model.netlist.options.get("shift", {}))
+        names = transistor_names(self._model.eliminated).single
+        return dict(zip(names, chips.spread.draw(0).tolist(), strict=True))
 
     def set_inputs(self, inputs: _Inputs) -> None:
         """Step inputs to new values at once: volts, or True and False for the rails."""

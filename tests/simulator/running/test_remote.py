@@ -35,6 +35,7 @@ def pair(tmp_path, monkeypatch):
         ("reliability", {"threshold": "45mV", "rel_error": 0.5, "weakest": 1}),
         ("transient", {"time": "100ns", "runs": 3, "engine": "exact", "clocks": ["a=20ns"]}),
         ("transient", {"time": "100ns", "runs": 3, "engine": "implicit", "clocks": ["a=20ns"]}),
+        ("transient", {"time": "20ns", "runs": 3, "engine": "exact", "sigma_vth": "10mV"}),
     ],
 )
 def test_the_numbers_are_the_local_ones(analysis, options, cluster, pair):

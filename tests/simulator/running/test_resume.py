@@ -10,6 +10,7 @@ import sys
 import threading
 import time
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -21,6 +22,7 @@ import simulator
 from simulator.analyses.rare import passage
 from simulator.analyses.reliability import sampling
 from simulator.analyses.retention import survey
+from simulator.circuit.model import build_model
 from simulator.cli.main import run
 from simulator.common.rare_events import splitting
 from simulator.engine.euler.engine import EulerBatch
@@ -136,6 +138,22 @@ def test_retention_goes_on_from_its_solves(monkeypatch):
     calls.clear()
     simulator.retention(cell, out="r.h5", resume=True, **options)
     assert len(calls) <= whole - 30 and differing("r.h5", "whole.h5") == []
+
+
+def test_chips_go_on_with_their_own_shifts_and_not_without_them(tmp_path, monkeypatch):
+    model = support.circuit(tmp_path, support.PAIR)._model
+    circuit = simulator.Circuit(build_model(model.netlist, replace(model.technology, sigmas=(0.01, 0.02))))
+    options = {"time": "100ns", "engine": "euler", "runs": 35, "seed": 1, "threads": 1}
+    options["strikes"] = ["y,charge=90e,time=50ns"]
+    whole = simulator.transient(circuit, out="whole.h5", **options)
+    with monkeypatch.context() as patch, pytest.raises(simulator.Interrupted) as stop:
+        progress = stop_after(patch, EulerBatch, "advance", 1)[1]
+        simulator.transient(circuit, out="r.h5", progress=progress, **options)
+    assert stop.value.result.shifts(34) == whole.shifts(34)
+    with pytest.raises(simulator.InputError, match=r"--sigma-vth was .the technology's"):
+        simulator.transient(circuit, out="r.h5", resume=True, sigma_vth=0, **options)
+    simulator.transient(circuit, out="r.h5", resume=True, **options)
+    assert differing("r.h5", "whole.h5") == []
 
 
 @pytest.mark.parametrize(
