@@ -35,3 +35,8 @@ class EdgeFinder:
         if len(samples):
             self._tail = samples[-1:].copy()
         return crossings[np.searchsorted(before, ends)]
+
+
+def timed(edges: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Return the rows of ``edges[run, k]`` but for those of chips that were not timed, which are NaN."""
+    return edges[~np.isnan(edges).any(axis=1)]

@@ -25,8 +25,11 @@ class Estimates(NamedTuple):
     within: NDArray[np.float64]
 
 
-def estimate(edges: NDArray[np.float64], mismatch: bool) -> Estimates:
-    """Take ``edges[run, k]``. With `mismatch`, pieces of one run are no guide to the mean of others."""
+def estimate(edges: NDArray[np.float64], mismatch: bool, chips: bool = False) -> Estimates:
+    """Take ``edges[run, k]``. With `mismatch`, pieces of one run are no guide to the mean of others.
+
+    Runs that are `chips` differ in their jitter too, and the spread of their means is no part of it.
+    """
     runs, cycles = len(edges), edges.shape[1] - 1
     length = max(cycles // math.ceil(ENOUGH_RUNS / runs), 1)
     means = (edges[:, -1] - edges[:, 0]) / cycles
@@ -40,6 +43,8 @@ def estimate(edges: NDArray[np.float64], mismatch: bool) -> Estimates:
     for n in range(1, min(length, _MOST_PERIODS) + 1):
         squares, kept = _mean_square(phase, n), 1 - n / cycles
         error = _error(squares if runs >= ENOUGH_RUNS else _mean_square(pieces, n))
+        if chips and runs > 1:
+            error = max(error, _error(squares))
         error = max(error, float(squares.mean()) * math.sqrt(2 / (runs * (cycles - 1))))
         if 2 * n <= cycles:
             within.append(_root(squares.mean() / kept, error / kept))
@@ -51,7 +56,7 @@ def estimate(edges: NDArray[np.float64], mismatch: bool) -> Estimates:
     piece_means = means[:, None] + (pieces[..., -1] - pieces[..., 0]) / length
     period = float(means.mean()), _error(means if mismatch and runs > 1 else piece_means)
     spread = _root(between, between_error) if runs > 1 else (math.nan, math.nan)
-    return Estimates(period, spread, np.array(pooled), np.array(within))
+    return Estimates(period, spread, np.array(within if chips else pooled), np.array(within))
 
 
 def _mean_square(phase: NDArray[np.float64], n: int) -> NDArray[np.float64]:

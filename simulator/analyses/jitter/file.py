@@ -5,7 +5,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from simulator.analyses.jitter.edges import timed
 from simulator.analyses.jitter.result import JitterResult
+from simulator.output.chips import listed_runs
 from simulator.output.setup import read_setup
 from simulator.output.store import Store
 
@@ -27,7 +29,8 @@ def write(file: Any, timing: "Timing", edges: NDArray[np.float64], found: "Estim
 
 def read(file: Any, store: Store) -> JitterResult:
     """Read the summary of a result."""
-    setup, (runs, edges) = read_setup(file), file["edges"].shape
+    setup, failed, edges = read_setup(file), listed_runs(file, "failed"), file["edges"].shape[1]
+    runs = len(timed(file["edges"][:, :1]))
     figures: dict[str, Any] = {key: setup.options[key] for key in ("node", "dt", "seed")}
     for key in ("noiseless_period", "level", "traps", "gates", "kernel_seconds"):
         figures[key] = file.attrs[key].item()
@@ -42,7 +45,8 @@ def read(file: Any, store: Store) -> JitterResult:
         **figures,
         cycles=edges - 1,
         runs=runs,
-        completed=runs * (edges - 1) / (setup.options["runs"] * setup.options["cycles"]),
+        completed=runs * (edges - 1) / ((setup.options["runs"] - len(failed)) * setup.options["cycles"]),
         setup=setup,
         _store=store,
+        failed_runs=failed,
     )

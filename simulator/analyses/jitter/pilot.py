@@ -1,6 +1,7 @@
 """Run an oscillator without noise, to learn its swing, its period and the step that it needs."""
 
 import math
+import threading
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -11,7 +12,7 @@ from lut.common.errors import InputError, warn
 from lut.common.quantity import format_quantity
 from simulator.analyses.jitter.edges import EdgeFinder, Trigger
 from simulator.analyses.jitter.loops import Oscillator, check_mode, crossing_time
-from simulator.engine.batch import Job
+from simulator.engine.batch import Batch, Engine, Job
 from simulator.engine.choice import Pace
 from simulator.engine.timestep import round_down
 from simulator.jit import interruptibly
@@ -54,41 +55,101 @@ def survey(job: Job, oscillator: Oscillator, refine: bool, pace: Pace) -> Pilot:
     if error > _STEP_ERROR:
         step = format_quantity(pilot.dt, "s")
         warn(f"a step of {step} makes the period wrong by about {error:.1%}; give a shorter --dt")
-    model, node, name = job.model, job.saved[0], oscillator.name
-    sigma = model.sigmas[node]
-    if job.thermal and pilot.swing < _LEAST_SIGMAS * sigma:
-        swing, noise = format_quantity(pilot.swing, "V"), format_quantity(sigma, "V")
-        raise InputError(f"'{name}' swings by {swing}, too little to time in noise of σ = {noise}", MORE_GAIN)
+    if fault := _too_faint(job, oscillator, pilot):
+        raise fault
     return pilot
 
 
-def _fly(job: Job, oscillator: Oscillator, pace: Pace) -> Pilot:
-    """Double the run until its second half is steady. A node of the loop is watched too, as a clock."""
-    model, node, vdd = job.model, int(job.saved[0]), job.model.technology.vdd
-    loop, divides = oscillator.loop, oscillator.may_divide
+class Scout:
+    """Runs each chip of a job without noise, as chips differ in period, swing and start-up."""
+
+    def __init__(self, job: Job, oscillator: Oscillator, pace: Pace, runs: int) -> None:
+        self._job, self._oscillator = job, oscillator
+        # Implicit steps that chips share repeat with no chip's period, so none would look steady.
+        self._engine = _quiet_engine(job, oscillator, pace, runs if pace.engine == "euler" else 1)
+
+    def survey(self, runs: range, stop: threading.Event) -> dict[int, Pilot | InputError]:
+        """Return each run's oscillation, or why it has none. Runs may be missing once `stop` is set."""
+        job, oscillator, width = self._job, self._oscillator, self._engine.width
+        found: dict[int, Pilot | InputError] = {}
+        for first in range(0, len(runs), width):
+            found |= _settle(job, oscillator, self._engine.batch(runs[first : first + width]), stop)
+        return {
+            run: (_too_faint(job, oscillator, each) or each) if isinstance(each, Pilot) else each
+            for run, each in found.items()
+        }
+
+
+def _too_faint(job: Job, oscillator: Oscillator, pilot: Pilot) -> InputError | None:
+    sigma = job.model.sigmas[job.saved[0]]
+    if not job.thermal or pilot.swing >= _LEAST_SIGMAS * sigma:
+        return None
+    swing, noise = format_quantity(pilot.swing, "V"), format_quantity(sigma, "V")
+    cause = f"'{oscillator.name}' swings by {swing}, too little to time in noise of σ = {noise}"
+    return InputError(cause, MORE_GAIN)
+
+
+def _quiet_engine(job: Job, oscillator: Oscillator, pace: Pace, runs: int) -> Engine:
+    """A node of the loop is saved too, as a clock."""
+    node, loop = int(job.saved[0]), oscillator.loop
     quiet = replace(job, thermal=False, rts=False, saved=np.array([node, node if node in loop else loop[0]]))
-    batch = interruptibly(lambda: pace.maker(quiet, 1, 1)().batch(range(1)))
-    steps = min(math.ceil(4 * crossing_time(model, oscillator.nodes) / job.dt), _MOST_STEPS)
-    pieces = []
-    while True:
-        before = batch.volts()
+    return pace.maker(quiet, runs, 1)()
+
+
+def _fly(job: Job, oscillator: Oscillator, pace: Pace) -> Pilot:
+    batch = interruptibly(lambda: _quiet_engine(job, oscillator, pace, 1).batch(range(1)))
+    if isinstance(found := _settle(job, oscillator, batch, threading.Event())[0], InputError):
+        raise found
+    return found
+
+
+def _settle(
+    job: Job, oscillator: Oscillator, batch: Batch, stop: threading.Event
+) -> dict[int, Pilot | InputError]:
+    """Double the runs until the second half of each is steady, or is given up."""
+    steps = min(math.ceil(4 * crossing_time(job.model, oscillator.nodes) / job.dt), _MOST_STEPS)
+    pieces: dict[int, list[NDArray[np.float32]]] = {lane: [] for lane in range(len(batch.runs))}
+    found: dict[int, Pilot | InputError] = {}
+    while pieces:
+        before = np.array([batch.node_volts(node) for node in oscillator.loop])
         while batch.step < steps:
-            pieces.append(batch.advance(steps).samples[0])
-        own, clock = np.concatenate(pieces, axis=1)
-        if max(np.abs(batch.volts() - before)[loop].max(), np.ptp(clock[steps // 2 :])) < _STILL * vdd:
-            cause = "the oscillation dies even without noise, as the loop has too little gain"
-            raise InputError(cause, MORE_GAIN)
-        pilot, cycles = _steady(own, job), len(_edges(clock, vdd)[1])
-        still = np.ptp(own[steps // 2 :]) < _LEAST_SWING * vdd
-        hopeless = still and not divides and node not in loop and _steady(clock, job)
-        patience = _PATIENCE_WITH_LATCHES if divides else _PATIENCE
-        if pilot or hopeless or cycles > patience or 2 * steps > _MOST_STEPS:
-            break
+            if stop.is_set():
+                return found
+            samples = batch.advance(steps).samples
+            for lane, own in pieces.items():
+                own.append(samples[lane].copy())
+        moves = np.abs([batch.node_volts(node) for node in oscillator.loop] - before).max(axis=0)
+        for lane in list(pieces):
+            if verdict := _judge(job, oscillator, batch, np.concatenate(pieces[lane], axis=1), moves[lane]):
+                found[batch.runs[lane]] = verdict
+                del pieces[lane]
         steps *= 2
-    check_mode(model, oscillator, job.start.volts, batch.volts())
-    if pilot and not still:
-        return pilot
-    raise _failure(oscillator.name, own, clock, job)
+    return found
+
+
+def _judge(
+    job: Job, oscillator: Oscillator, batch: Batch, samples: NDArray[np.float32], move: float
+) -> Pilot | InputError | None:
+    """Return None if a run must go on. `move` is how far its loop has got since the last call."""
+    (own, clock), steps, vdd = samples, samples.shape[1], job.model.technology.vdd
+    loop, divides = oscillator.loop, oscillator.may_divide
+    if max(move, np.ptp(clock[steps // 2 :])) < _STILL * vdd:
+        cause = "the oscillation dies even without noise, as the loop has too little gain"
+        return InputError(cause, MORE_GAIN)
+    pilot, cycles = _steady(own, job), len(_edges(clock, vdd)[1])
+    still = np.ptp(own[steps // 2 :]) < _LEAST_SWING * vdd
+    hopeless = still and not divides and job.saved[0] not in loop and _steady(clock, job)
+    if not (pilot or hopeless or cycles > (_PATIENCE_WITH_LATCHES if divides else _PATIENCE)):
+        if 2 * steps <= _MOST_STEPS:
+            return None
+        if job.chips:
+            span = format_quantity(steps * job.dt, "s")
+            cause = f"'{oscillator.name}' has not settled after {span}, in steps that suit the fastest chip"
+            return InputError(cause, "Try --engine implicit.")
+    # The mode follows from --init, which all chips share with the nominal circuit.
+    if not job.chips:
+        check_mode(job.model, oscillator, job.start.volts, batch.volts())
+    return pilot if pilot and not still else _failure(oscillator.name, own, clock, job)
 
 
 def _edges(volts: NDArray[np.float32], vdd: float) -> tuple[Trigger, NDArray[np.float64]]:

@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from simulator.analyses.jitter.edges import timed
 from simulator.analyses.jitter.result import JitterResult
 from simulator.output.figures import literal, save_figure, time_unit, titled_figure
 
@@ -27,7 +28,7 @@ def _waveforms(result: JitterResult, axes: Axes) -> None:
         time = group.attrs["start"] + group.attrs["interval"] * np.arange(min(volts.shape[1], len(noiseless)))
     seconds, unit = time_unit(time[-1])
     lines = axes.plot(time / seconds, volts[:, : len(time)].T, color="C0", linewidth=0.5, alpha=0.5)
-    lines[0].set_label(f"{len(volts)} of {result.runs} runs")
+    lines[0].set_label(f"{len(volts)} of {result.runs + len(result.failed_runs)} runs")
     axes.plot(time / seconds, noiseless[: len(time)], "k--", linewidth=1.2, label="no noise")
     axes.set(xlabel=f"time ({unit})", xlim=(0, time[-1] / seconds))
     literal(axes.set_ylabel(f"{result.node} (mV)"))
@@ -35,8 +36,9 @@ def _waveforms(result: JitterResult, axes: Axes) -> None:
 
 
 def _accumulated(result: JitterResult, axes: Axes) -> None:
-    curves = [("over all runs", result.accumulated, result.accumulated_error)]
-    if result.traps and result.runs > 1:
+    label = "within a chip" if result.mismatch else "over all runs"
+    curves = [(label, result.accumulated, result.accumulated_error)]
+    if result.traps and result.runs > 1 and not result.mismatch:
         curves.append(("within a run", result.within_run_accumulated, result.within_run_accumulated_error))
     seconds, unit = time_unit(max(*result.accumulated, 1e-12))
     for label, sigmas, errors in curves:
@@ -53,7 +55,7 @@ def _accumulated(result: JitterResult, axes: Axes) -> None:
 
 def _periods(result: JitterResult, axes: Axes) -> None:
     seconds, unit = time_unit(result.period)
-    periods = np.diff(result.edges()).ravel() / seconds
+    periods = np.diff(timed(result.edges())).ravel() / seconds
     axes.hist(periods, bins=40, range=(0.99 * periods.min(), 1.01 * periods.max()))
     axes.axvline(result.noiseless_period / seconds, color="black", linestyle="--", label="no noise")
     axes.set(xlabel=f"period ({unit})", ylabel="periods of all runs")

@@ -6,19 +6,24 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from simulator.output.chips import OfChips
 from simulator.output.columns import Columns
 from simulator.output.setup import Setup
-from simulator.output.store import Store, Stored
+from simulator.output.store import Store
 
 
 @dataclass(frozen=True)
-class JitterResult(Stored):
+class JitterResult(OfChips):
     """The period of a node and its jitter. Each ``_error`` is one standard error.
 
     `period_jitter` is the σ of one period, and ``accumulated[n − 1]`` that of n periods, over all runs.
     With `traps` they include the differences between trap profiles. The ``within_run`` figures are
     about each run's own mean period, and `period_spread` is the σ of those means, or None for one run.
     `runs` and `cycles` count what was timed, which after Ctrl-C is the share `completed` of what was asked.
+
+    With `mismatch` each run is one chip. All jitter is then that within a chip, as the root mean square over
+    the chips, and `period_spread` tells how they differ. The `failed_runs` could not be timed, and count in
+    no figure.
     """
 
     node: str
@@ -46,16 +51,20 @@ class JitterResult(Stored):
     kernel_seconds: float
     setup: Setup = field(repr=False)
     _store: Store = field(repr=False, compare=False)
+    failed_runs: tuple[int, ...] = ()
 
     def edges(self) -> NDArray[np.float64]:
-        """Return ``[run, k]``: the times at which the node rises through `level`, after its start-up."""
+        """Return ``[run, k]``: the times at which the node rises through `level`, after its start-up.
+
+        The row of a chip that was not timed is NaN.
+        """
         with self._store.open() as file:
             return file["edges"][()]
 
     def to_dict(self) -> dict[str, Any]:
         """Return what ``--json`` prints."""
         keys = (each.name for each in fields(self) if each.name not in ("setup", "_store"))
-        return self._as_dict(" ".join(keys), "noise inputs") | {
+        return self._as_dict(" ".join(keys) + " mismatch sigma_vth", "noise inputs") | {
             "engine": self.setup.options.get("engine", "euler")
         }
 

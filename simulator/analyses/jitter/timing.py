@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from lut.common.errors import InputError
 from lut.common.quantity import format_quantity
-from simulator.analyses.jitter.edges import EdgeFinder
-from simulator.analyses.jitter.pilot import MORE_GAIN, Pilot
+from simulator.analyses.jitter.edges import EdgeFinder, timed
+from simulator.analyses.jitter.pilot import MORE_GAIN, Pilot, Scout
 from simulator.engine.batch import Batch, Engine
 from simulator.jit import interruptibly
 from simulator.running.workers import Progress, run_in_order
@@ -26,19 +26,49 @@ _SHOWN_RUNS, _SHOWN_PERIODS, _SHOWN_PER_PERIOD = 16, 7, 200
 
 
 class _Outcome(NamedTuple):
+    runs: range
     edges: NDArray[np.float64]
     shown: NDArray[np.float32]
+    failures: dict[int, InputError]
+
+
+class _Timer:
+    """The first `count` of the `edges` that one run is to give, in steps and with its start-up."""
+
+    def __init__(self, pilot: Pilot, cycles: int) -> None:
+        self.period, self.startup, self.count = pilot.period, pilot.startup, 0
+        self.edges, self._finder = np.zeros(pilot.startup + cycles + 1), EdgeFinder(pilot.trigger)
+        self._steps = pilot.period / pilot.dt
+        self._due = _DEAD * (self._steps + pilot.first_edge / pilot.dt)
+
+    @property
+    def steps_left(self) -> int:
+        return math.ceil((len(self.edges) - self.count) * self._steps)
+
+    def feed(self, samples: NDArray[np.float32], step: int) -> bool:
+        """Take the samples up to a step. Return False if the oscillation has died."""
+        if self.count == len(self.edges):
+            return True
+        if not len(found := self._finder.feed(samples)[: len(self.edges) - self.count]):
+            return step <= self._due
+        self.edges[self.count : self.count + len(found)] = found
+        self.count, self._due = self.count + len(found), found[-1] + _DEAD * self._steps
+        return True
 
 
 @dataclass
 class Timing:
-    """Times `cycles` periods of the net `name` in each run."""
+    """Times `cycles` periods of the net `name` in each run.
+
+    With a `scout` the runs are chips, each with a pilot of its own, and one that fails ends no other.
+    """
 
     engine: Engine
     pilot: Pilot
     name: str
     runs: int
     cycles: int
+    scout: Scout | None = None
     seconds: float = 0.0
     _outcomes: list[_Outcome] = field(default_factory=list)
 
@@ -60,13 +90,24 @@ class Timing:
         return finished
 
     def edges(self) -> NDArray[np.float64]:
-        """Return ``[run, k]`` in seconds. After Ctrl-C it is the largest block that whole batches fill."""
-        blocks = [outcome.edges for outcome in self._outcomes]
-        sizes = {block.shape[1] for block in blocks if block.shape[1] > LEAST_CYCLES}
+        """Return ``[run, k]`` in seconds. After Ctrl-C it is the largest block that whole batches fill.
+
+        A chip that was not timed keeps its row, filled with NaN, so that rows and shifts go together.
+        """
+        blocks = [timed(outcome.edges) for outcome in self._outcomes]
+        sizes = {block.shape[1] for block in blocks if len(block) and block.shape[1] > LEAST_CYCLES}
         if not sizes:
             return np.empty((0, 0))
         size = max(sizes, key=lambda size: size * sum(len(each) for each in blocks if each.shape[1] >= size))
-        return np.concatenate([block[:, :size] for block in blocks if block.shape[1] >= size])
+        edges = np.full((self._outcomes[-1].runs.stop, size), np.nan)
+        for runs, block, *_ in self._outcomes:
+            if block.shape[1] >= size:
+                edges[runs.start : runs.stop] = block[:, :size]
+        return edges if self.scout else timed(edges)
+
+    def failures(self) -> dict[int, InputError]:
+        """Return why chips could not be timed, in the order of their runs."""
+        return {run: each.failures[run] for each in self._outcomes for run in sorted(each.failures)}
 
     @property
     def shown(self) -> slice:
@@ -96,40 +137,51 @@ class Timing:
             self._outcomes.append(outcome)
 
     def _follow(self, batch: Batch, stop: threading.Event) -> _Outcome:
-        pilot, runs, shown = self.pilot, batch.runs, self.shown
-        wanted, period = pilot.startup + self.cycles + 1, pilot.period / pilot.dt
-        finders = [EdgeFinder(pilot.trigger) for _ in runs]
-        edges, counts = np.zeros((len(runs), wanted)), np.zeros(len(runs), np.int64)
-        due = np.full(len(runs), _DEAD * (period + pilot.first_edge / pilot.dt))
-        kept = []
-        while batch.step == 0 or (counts.min() < wanted and not stop.is_set()):
-            chunk = batch.advance(batch.step + math.ceil((wanted - counts.min()) * period))
+        runs, shown, dt = batch.runs, self.shown, self.pilot.dt
+        surveyed = self.scout.survey(runs, stop) if self.scout else dict.fromkeys(runs, self.pilot)
+        failures = {run: each for run, each in surveyed.items() if isinstance(each, InputError)}
+        timers = {run: _Timer(each, self.cycles) for run, each in surveyed.items() if isinstance(each, Pilot)}
+        surveyed.clear()
+
+        def fail(run: int, cause: str) -> None:
+            failures[run] = InputError(cause, MORE_GAIN)
+            del timers[run]
+            if not self.scout:
+                raise failures[run]
+
+        # Chips that are fast, or that all fail, would leave the picture too short.
+        least, kept = shown.stop if self.scout and runs[0] < _SHOWN_RUNS else 1, []
+        while True:
+            ahead = max([least - batch.step, *(timer.steps_left for timer in timers.values())])
+            if ahead <= 0 or (batch.step and stop.is_set()):
+                break
+            chunk = batch.advance(batch.step + ahead)
             samples, first = chunk.samples[:, 0], chunk.first_sample
             if first < shown.stop:
                 rows = max(_SHOWN_RUNS - runs[0], 0)
                 kept.append(samples[:rows, -first % shown.step : shown.stop - first : shown.step].copy())
-            for k in np.flatnonzero(counts < wanted):
-                if len(found := finders[k].feed(samples[k])[: wanted - counts[k]]):
-                    edges[k, counts[k] : counts[k] + len(found)] = found
-                    counts[k] += len(found)
-                    due[k] = found[-1] + _DEAD * period
-                elif batch.step > due[k]:
-                    cause = f"the oscillation of '{self.name}' dies in run {runs[k]} after {counts[k]} edges"
-                    raise InputError(cause, MORE_GAIN)
-            self._done[runs.start : runs.stop] = counts.min() / wanted
-        seconds = (edges[:, pilot.startup : counts.min()] + 0.5) * pilot.dt
-        if seconds.shape[1] > LEAST_CYCLES:
-            for run, row in zip(runs, seconds, strict=True):
-                self._check(run, np.diff(row))
-        return _Outcome(seconds, np.concatenate(kept, axis=1))
+            for run, timer in list(timers.items()):
+                if not timer.feed(samples[run - runs[0]], batch.step):
+                    fail(run, f"the oscillation of '{self.name}' dies in run {run} after {timer.count} edges")
+            shares = (timer.count / len(timer.edges) for timer in timers.values())
+            self._done[runs.start : runs.stop] = min(shares, default=1.0)
+        size = max(min((timer.count - timer.startup for timer in timers.values()), default=0), 0)
+        seconds = np.full((len(runs), size), np.nan)
+        for run, timer in list(timers.items()):
+            row = (timer.edges[timer.startup :][:size] + 0.5) * dt
+            if size > LEAST_CYCLES and (cause := self._fault(run, np.diff(row), timer.period)):
+                fail(run, cause)
+            else:
+                seconds[run - runs[0]] = row
+        return _Outcome(runs, seconds, np.concatenate(kept, axis=1), failures)
 
-    def _check(self, run: int, periods: NDArray[np.float64]) -> None:
+    def _fault(self, run: int, periods: NDArray[np.float64], noiseless: float) -> str | None:
         usual = float(np.median(periods))
-        if periods.min() < _SHORTEST * (reference := max(usual, self.pilot.period)):
+        if periods.min() < _SHORTEST * (reference := max(usual, noiseless)):
             odd, fault = periods.min(), "noise adds edges or starts a harmonic mode"
         elif periods.max() > _LONGEST * (reference := usual):
             odd, fault = periods.max(), "the oscillation stalls or misses edges"
         else:
-            return
+            return None
         cause = f"{fault}: in run {run}, a period of '{self.name}' is {format_quantity(float(odd), 's')}"
-        raise InputError(f"{cause} and not about {format_quantity(reference, 's')}", MORE_GAIN)
+        return f"{cause} and not about {format_quantity(reference, 's')}"
