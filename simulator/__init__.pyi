@@ -24,6 +24,8 @@ from simulator.analyses.tran.function import transient as transient
 from simulator.analyses.tran.result import TransientResult as TransientResult
 from simulator.analyses.tran.stepper import Snapshot as Snapshot
 from simulator.analyses.tran.stepper import Stepper as Stepper
+from simulator.analyses.yield_.function import chip_yield as chip_yield
+from simulator.analyses.yield_.result import YieldResult as YieldResult
 from simulator.circuit.circuit import Circuit as Circuit
 from simulator.circuit.circuit import load as load
 from simulator.circuit.circuit import load_cell as load_cell

@@ -28,6 +28,7 @@ _LIST = (
     Command("tran", "transient", "TransientResult", "transient", ("stepper.Stepper", "stepper.Snapshot")),
     Command("rare", "rare", "RareResult"),
     Command("reliability", "reliability", "ReliabilityResult"),
+    Command("yield", "chip_yield", "YieldResult"),
     Command("jitter", "jitter", "JitterResult"),
     Command("latch", "analyze_latch", "LatchResult"),
     Command("retention", "retention", "RetentionResult"),

@@ -23,6 +23,17 @@ _EXPONENTS = {
     "a": -18,
 }
 _PREFIXES = {power: prefix for prefix, power in _EXPONENTS.items()} | {12: "T", 9: "G", 6: "M", -6: "µ"}
+YEAR = 365.25 * 86400
+_LONG_TIMES = {
+    name: seconds
+    for short, word, seconds in (
+        ("min", "minute", 60),
+        ("h", "hour", 3600),
+        ("d", "day", 86400),
+        ("y", "year", YEAR),
+    )
+    for name in (short, word, f"{word}s")
+}
 _NUMBER = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+))(?:[eE]([+-]?\d{1,4}))?\s*(\S*)", re.ASCII)
 
 
@@ -49,6 +60,8 @@ def parse_quantity(value: object, unit: str, what: str, source: Source | None = 
         power = suffix_exponent(match[3], unit)
         if power is not None:
             number = float(f"{match[1]}e{int(match[2] or 0) + power}")
+        elif unit == "s" and match[3] in _LONG_TIMES:
+            number = float(f"{match[1]}e{match[2] or 0}") * _LONG_TIMES[match[3]]
     if not math.isfinite(number):
         example = f"1e-6, 50n or 180m{unit}" if unit else "2, 0.5 or 1e-3"
         raise InputError(f"{what}: cannot read {value!r} as a quantity", f"Write it like {example}.", source)

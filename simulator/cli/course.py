@@ -1,6 +1,7 @@
 """The course that every analysis command takes: load, run, plot, print."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -9,9 +10,10 @@ import click
 import simulator
 from lut.common.errors import listing
 from lut.common.quantity import format_corner, format_quantity
-from simulator.cli.console import noted_warnings, progress_bar, show, show_json, show_saved
+from simulator.cli.console import noted_warnings, progress_bar, show, show_json, show_saved, show_table
 from simulator.cli.options import plot_path, result_path
 from simulator.commands import COMMANDS
+from simulator.output.wording import Table
 
 if TYPE_CHECKING:
     from simulator.output.setup import Setup
@@ -24,14 +26,14 @@ NOISES = {
 }
 
 
-def run_command(
-    name: str,
-    options: dict[str, Any],
-    summarise: Callable[[Any], None],
-    export: Callable[[Any], None] | None = None,
-) -> None:
-    """Check ``--plot`` and ``--out`` of a command whose result is NETLIST.COMMAND.h5, and run it."""
-    picture, as_json = plot_path(options.pop("plot")), options.pop("as_json")
+def run_command(name: str, options: dict[str, Any], summarise: Callable[[Any], None]) -> None:
+    """Check ``--plot``, ``--report`` and ``--out`` of a command whose result is NETLIST.COMMAND.h5, and run it."""
+    picture, as_json, export = plot_path(options.pop("plot")), options.pop("as_json"), None
+    if (page := options.pop("report", None)) is not None:
+        from simulator.output.destination import check_destination
+
+        path = check_destination(page, (".html", ".htm"), "--report")
+        export = partial(COMMANDS[name].part("report").write_report, path=path)
     options["out"] = result_path(options["out"], options, f".{name}.h5")
 
     def summary(result: Any) -> None:
@@ -113,6 +115,18 @@ def _load(options: dict[str, Any], default_cell: str | None) -> "simulator.Circu
     if top or liberty or spef or not (cell := cell or default_cell):
         raise click.UsageError("Missing option '--netlist'.")
     return simulator.load_cell(cell, tech, **corner, **sizes)
+
+
+def show_findings(findings: Iterable[str], tables: Iterable[Table]) -> None:
+    """Print what a summary shares with its page."""
+    show()
+    for line in findings:
+        show(line)
+    for table in tables:
+        if table.rows:
+            show_table(table.title, table.header, table.rows)
+            if table.note:
+                show(table.note)
 
 
 def spef_line(spef: Mapping[str, Any]) -> str:

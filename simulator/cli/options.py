@@ -135,21 +135,34 @@ threshold_option = click.option(
     "--threshold", metavar="VOLTS", help="The distance from the rail that is a failure.  [default: vdd/2]"
 )
 
-failure_options = together(
-    click.option(
-        "--failure",
-        metavar="excursion|upset|function",
-        default="excursion",
-        show_default=True,
-        help="A node that strays, a stored bit that flips, or a wrong bit at an output or in a flip-flop.",
-    ),
-    threshold_option,
-    listed(
-        "--node",
-        "NETS",
-        "The nodes to watch: a list of nets, outputs or all.  "
-        "[default: all; for function, the outputs and the flip-flops' data inputs]",
-    ),
+
+def failure_options(default: str) -> _Decorator:
+    """Make the options that say what counts as a failure."""
+    return together(
+        click.option(
+            "--failure",
+            metavar="excursion|upset|function",
+            default=default,
+            show_default=True,
+            help="A node that strays, a stored bit that flips, or a wrong bit at an output or in a flip-flop.",
+        ),
+        threshold_option,
+        listed(
+            "--node",
+            "NETS",
+            "The nodes to watch: a list of nets, outputs or all.  "
+            "[default: all; for function, the outputs and the flip-flops' data inputs]",
+        ),
+    )
+
+
+target_options = together(
+    click.option("--target-yield", metavar="FRACTION", help="Find the lowest supply that gives this yield."),
+    click.option("--max-vdd", metavar="VOLTS", help="The highest supply to try for it.  [default: 2·vdd]"),
+)
+
+page_option = click.option(
+    "--report", metavar="FILE", help="Write the findings and the plots as one .html page."
 )
 
 

@@ -2,9 +2,11 @@
 
 import math
 import warnings
+from collections.abc import Sequence
 from pathlib import Path
 from typing import BinaryIO
 
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
@@ -47,3 +49,15 @@ def render(figure: Figure, target: Path | BinaryIO, kind: str) -> None:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the font lacks
         figure.savefig(target, format=kind, dpi=130)
+
+
+def share_bars(axes: Axes, title: str, shares: Sequence[tuple[str, float]]) -> None:
+    """Draw the first of some names with their shares of all failures."""
+    names, percents = [name[-30:] for name, _ in shares[:20]], [100 * share for _, share in shares[:20]]
+    bars = axes.barh(range(len(names)), percents, color="C3")
+    axes.bar_label(bars, [f"{each:.3g} %" for each in percents], padding=3, fontsize="small")
+    axes.set_yticks(range(len(names)), names)
+    for label in axes.get_yticklabels():
+        literal(label)
+    axes.set(title=title, xlabel="share of all failures (%)", xlim=(0, 1.2 * max([1.0, *percents])))
+    axes.set_ylim(max(len(names), 4) - 0.4, -0.6)

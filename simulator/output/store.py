@@ -1,14 +1,15 @@
 """Where a result keeps its bulk data, which is read only when asked for."""
 
 import io
+import json
 import math
 import os
 import tempfile
 import weakref
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from lut.common.errors import InputError, Source
 FORMAT = "subnoise result"
 FORMAT_VERSION = 1
 CONVERGED = "converged"
+_Row = TypeVar("_Row")
 
 
 class Scratch:
@@ -122,3 +124,20 @@ def read_texts(dataset: Any) -> list[str]:
 def known(value: float) -> float | None:
     """Return a stored number, or None for one that is not finite."""
     return value if math.isfinite(value) else None
+
+
+def write_rows(file: Any, name: str, record: Any, rows: Sequence[Any]) -> None:
+    """Store a short table of named tuples, as a JSON text with a list for each of the `record`'s fields."""
+    file[name] = json.dumps(
+        {key: [row[k] for row in rows] for k, key in enumerate(record._fields)}, allow_nan=False
+    )
+
+
+def read_rows(dataset: Any, record: Callable[..., _Row]) -> tuple[_Row, ...]:
+    """Undo `write_rows`."""
+    columns = json.loads(dataset[()])
+    rows = (
+        [tuple(each) if isinstance(each, list) else each for each in row]
+        for row in zip(*columns.values(), strict=True)
+    )
+    return tuple(record(**dict(zip(columns, row, strict=True))) for row in rows)

@@ -22,7 +22,7 @@ _ROWS = 8
 
 @click.command("rare", short_help="The mean time until noise carries a node past a threshold.")
 @circuit_options
-@failure_options
+@failure_options("excursion")
 @click.option(
     "--method",
     metavar="splitting|paper|direct|chain",

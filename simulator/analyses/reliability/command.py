@@ -1,7 +1,5 @@
 """The ``reliability`` command."""
 
-from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import click
@@ -15,6 +13,7 @@ from simulator.cli.options import (
     failure_options,
     long_run_options,
     out_option,
+    page_option,
     run_options,
     sampling_options,
 )
@@ -24,31 +23,23 @@ from simulator.cli.options import (
     "reliability", short_help="How often a whole circuit fails, where, and how low its supply can go."
 )
 @circuit_options
-@failure_options
+@failure_options("excursion")
 @click.option(
     "--vectors", type=int, metavar="N", help="Average over random values of the inputs that --inputs omits."
 )
 @click.option("--target-fit", metavar="FIT", help="Find the lowest supply with so few failures in 1e9 hours.")
 @click.option("--weakest", type=int, metavar="N", default=10, show_default=True, help="The nodes to rank.")
 @sampling_options("1800")
-@click.option("--report", metavar="FILE", help="Write the ranking and the plots as one .html page.")
+@page_option
 @out_option
 @long_run_options
 @run_options
-def command(report: str | None, **options: Any) -> None:
+def command(**options: Any) -> None:
     """Find the mean time to failure (MTTF) of the circuit and of every node.
 
     Ranks the weakest nodes, with the capacitance or the size that would cure each.
     """
-    export = None if report is None else _report_writer(report)
-    run_command("reliability", options, _summarise, export)
-
-
-def _report_writer(name: str) -> Callable[[Any], None]:
-    from simulator.analyses.reliability.report import write_report
-    from simulator.output.destination import check_destination
-
-    return partial(write_report, path=check_destination(name, (".html", ".htm"), "--report"))
+    run_command("reliability", options, _summarise)
 
 
 def _summarise(result: "simulator.ReliabilityResult") -> None:

@@ -7,6 +7,7 @@ import numpy as np
 
 from lut.common.constants import LN10, LOG10_FIT_SECONDS
 from simulator.analyses.reliability.result import NodeTime, ReliabilityResult, WeakNode
+from simulator.netlist.instances import kind_of
 from simulator.output.setup import read_setup
 from simulator.output.store import CONVERGED, Store, known, read_texts, write_texts
 
@@ -49,8 +50,7 @@ def write(file: Any, model: "Model", found: Findings, seconds: float) -> None:
     nodes.update(log10_mttf=-found.nodes.by_node / LN10, basis=found.nodes.basis.astype(np.int8))
     weakest.update(zip(found.remedies[0]._fields, zip(*found.remedies, strict=True), strict=True))
     gates = [model.netlist.gates[each.node] for each in found.remedies]
-    plain = (gate.cell.name if gate.cell.name.isalnum() else "transistors" for gate in gates)
-    write_texts(weakest, "cell", map(model.netlist.labels.get, (gate.output for gate in gates), plain))
+    write_texts(weakest, "cell", (model.netlist.labels.get(gate.output, kind_of(gate)) for gate in gates))
     write_texts(weakest, "source", (str(gate.source) for gate in gates))
 
 

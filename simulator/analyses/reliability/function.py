@@ -1,7 +1,7 @@
 """How often a whole circuit fails, where, and how low its supply can go: `reliability`."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
@@ -12,7 +12,7 @@ from lut.common.errors import InputError, warn
 from lut.common.quantity import Quantity, parse_count, parse_positive
 from simulator.analyses.reliability.census import Census
 from simulator.analyses.reliability.file import Findings, write
-from simulator.analyses.reliability.remedies import allowed_rate, find_remedy
+from simulator.analyses.reliability.remedies import find_remedy
 from simulator.analyses.reliability.result import ReliabilityResult
 from simulator.analyses.reliability.sampling import (
     Sample,
@@ -23,25 +23,24 @@ from simulator.analyses.reliability.sampling import (
 )
 from simulator.analyses.reliability.supply import lowest_supply
 from simulator.circuit.circuit import Circuit, PathLike, model_of
-from simulator.circuit.model import Model, build_model
 from simulator.circuit.shifts import Shifts, shifted
-from simulator.common.conditions import Conditions, read_conditions, read_threads
+from simulator.common.conditions import read_conditions, read_threads
 from simulator.common.rare_events.estimate import Estimate, Goal, mean_of
-from simulator.common.rare_events.failure import Failure, nothing_to_watch, past_threshold, pose, read_failure
+from simulator.common.rare_events.failure import read_failure
 from simulator.common.rare_events.forward_flux import Replica, compile_kernels
 from simulator.common.rare_events.leaping import leaps_pay
 from simulator.common.rare_events.problem import MOST_ACTION, Problem
-from simulator.engine.random import Purpose, generator
+from simulator.common.rare_events.vectors import pose_all, read_vectors
+from simulator.common.targets import allowed_rate, read_rel_error
 from simulator.output.container import check_result_path, new_result
 from simulator.running.checkpoint import seed_to_use
 from simulator.running.checkpoint_settings import digest, settings_of
 from simulator.running.control import INTERRUPTED, Control
 from simulator.running.workers import Progress
-from simulator.stimulus.levels import Levels, is_positional, parse_inputs
+from simulator.stimulus.levels import Levels
 
 _LEAST_REPLICAS = 32
 _DEFAULT_GAIN = 1000.0
-_MOST_CASES = 2e7
 _LARGEST_VECTOR_ERROR = 0.55
 
 
@@ -75,14 +74,12 @@ def reliability(
     model = shifted(model_of(circuit), shift).eliminated
     control = Control(read_threads(threads), parse_positive(max_time, "s", "--max-time"))
     wanted, count = read_failure(model, failure, node, threshold), parse_count(weakest, "--weakest")
-    goal = Goal(parse_positive(rel_error, "", "--rel-error"), _LEAST_REPLICAS)
-    if not 1e-3 <= goal.rel_error < 1:
-        raise InputError(f"--rel-error is {rel_error}", "Give a fraction from 0.001 up; 0.1 is 10 %.")
+    goal = Goal(read_rel_error(rel_error), _LEAST_REPLICAS)
     fit = None if target_fit is None else parse_positive(target_fit, "", "--target-fit")
     path = None if out is None else check_result_path(out)
     given = read_conditions(model, noise, seed_to_use(seed, path, resume), inputs, init)
-    patterns, drawn = _read_vectors(model, given, inputs, vectors)
-    census_at = partial(_census, model, wanted, given, patterns, control)
+    patterns, drawn = read_vectors(model, given, inputs, vectors)
+    census_at = partial(_census, partial(pose_all, model, wanted, given, patterns, control), control)
 
     def work() -> Findings:
         census = census_at(model.technology.vdd)
@@ -134,57 +131,8 @@ def reliability(
     return result
 
 
-def _read_vectors(
-    model: Model, given: Conditions, inputs: Levels, vectors: int | None
-) -> tuple[list[dict[str, bool]], bool]:
-    """Return the input levels, and whether they are a random draw. Inputs that the user names stay put."""
-    levels = given.stimulus.levels
-    if vectors is None:
-        return [levels], False
-    if is_positional(inputs) and inputs is not None:
-        raise InputError(
-            "--inputs sets every input, which leaves none for --vectors", "Name those to hold, like rst=0."
-        )
-    held = parse_inputs(inputs, model.netlist.inputs, generator(given.seed, Purpose.INPUTS))
-    free = [name for name in levels if name not in held and name not in model.netlist.drives]
-    count = min(parse_count(vectors, "--vectors"), 2 ** len(free))
-    if count * model.size > _MOST_CASES:
-        raise InputError(
-            f"--vectors {vectors} is too many for this circuit",
-            f"Give at most {int(_MOST_CASES / model.size):,}.",
-        )
-    drawn = count < 2 ** len(free)
-    rng = generator(given.seed, Purpose.INPUTS, 1)
-    bits = (
-        rng.integers(2, size=(count, len(free)))
-        if drawn
-        else np.arange(count)[:, None] >> np.arange(len(free)) & 1
-    )
-    return [levels | dict(zip(free, map(bool, row), strict=True)) for row in bits], drawn
-
-
-def _census(
-    model: Model,
-    failure: Failure,
-    given: Conditions,
-    patterns: list[dict[str, bool]],
-    control: Control,
-    vdd: float,
-) -> Census:
-    """At another supply the threshold keeps its share of it."""
-    failure = failure._replace(threshold=failure.threshold * (vdd / model.technology.vdd))
-    if vdd != model.technology.vdd:
-        model = build_model(model.netlist, model.technology.at(vdd), whole=True)
-    problems: list[Problem] = []
-    for pattern in patterns:
-        control.check()
-        conditions = read_conditions(model, given.noise, given.seed, pattern, given.init)
-        problems.append(pose(model, conditions, failure))
-        if problems[-1].leaks_away:
-            raise past_threshold(problems[-1])
-    if not any(len(problem.targets) for problem in problems):
-        raise nothing_to_watch(failure)
-    census = Census(problems, control)
+def _census(problems_at: Callable[[float], list[Problem]], control: Control, vdd: float) -> Census:
+    census = Census(problems_at(vdd), control)
     census.plan(control)
     if census.main_survey.main_route.action > MOST_ACTION:
         cause = f"the threshold is out of reach: it would take some 1e{-census.log_total / LN10:.0f} s"

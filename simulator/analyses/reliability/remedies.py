@@ -4,7 +4,6 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import softmax
 
 from lut.common.constants import CHARGE
@@ -25,16 +24,6 @@ class Remedy(NamedTuple):
     reaches_output: float
     capacitance: float
     size: float
-
-
-def allowed_rate(log_rates: NDArray[np.float64], log_target: float) -> float:
-    """Return ln of the highest rate that any node may keep for all to add up to a target."""
-    ordered = np.sort(log_rates[np.isfinite(log_rates)])
-    below = np.append(-np.inf, np.logaddexp.accumulate(ordered)[:-1])
-    left = -np.expm1(np.minimum(below - log_target, 0))
-    with np.errstate(divide="ignore"):
-        caps = log_target + np.log(left / np.arange(len(ordered), 0, -1))
-    return float(caps[caps <= ordered][0]) if (caps <= ordered).any() else math.inf
 
 
 def find_remedy(census: Census, rates: NodeRates, node: int, log_allowed: float) -> Remedy:

@@ -1,15 +1,22 @@
 """The ``retention`` command."""
 
-import math
 from typing import Any
 
 import click
 
 import simulator
-from lut.common.quantity import format_log, format_quantity
+from lut.common.quantity import format_quantity
 from simulator.cli.console import show, show_table
 from simulator.cli.course import heading, run_command
-from simulator.cli.options import cell_options, long_run_options, out_option, report_options, threads_option
+from simulator.cli.options import (
+    cell_options,
+    long_run_options,
+    out_option,
+    report_options,
+    target_options,
+    threads_option,
+)
+from simulator.output.wording import chance, percent
 
 
 @click.command("retention", short_help="The yield of a memory array under variability and noise.")
@@ -19,8 +26,7 @@ from simulator.cli.options import cell_options, long_run_options, out_option, re
 )
 @click.option("--hold", metavar="SECONDS", default="1s", show_default=True, help="How long a bit must last.")
 @click.option("--cells", metavar="N", default="1e6", show_default=True, help="The cells of the array.")
-@click.option("--target-yield", metavar="FRACTION", help="Find the lowest supply that gives this yield.")
-@click.option("--max-vdd", metavar="VOLTS", help="The highest supply to try for it.  [default: 2·vdd]")
+@target_options
 @click.option("--resolution", metavar="VOLTS", default="1mV", show_default=True, help="The step of the map.")
 @out_option
 @long_run_options
@@ -43,9 +49,9 @@ def _summarise(result: "simulator.RetentionResult") -> None:
     show(heading(result.setup, 2))
     show(f"σ = {sigma} about dv1 = {dv1} and dv2 = {dv2}, where the cell {centre}")
     show()
-    show(f"Chance that a cell is not bistable: {_chance(result.log10_p_static)}")
-    show(f"That it is, but flips within {format_quantity(result.hold, 's')}: {_chance(result.log10_p_noise)}")
-    show(f"Yield of {result.cells:,} cell{'s' * (result.cells != 1)}: {_percent(result.array_yield)}")
+    show(f"Chance that a cell is not bistable: {chance(result.log10_p_static)}")
+    show(f"That it is, but flips within {format_quantity(result.hold, 's')}: {chance(result.log10_p_noise)}")
+    show(f"Yield of {result.cells:,} cell{'s' * (result.cells != 1)}: {percent(result.array_yield)}")
     if result.checks:
         show()
         show(f"{result.solves} exact solves in {format_quantity(result.kernel_seconds, 's')}")
@@ -55,15 +61,15 @@ def _summarise(result: "simulator.RetentionResult") -> None:
         )
         show(f"That leaves the chance of a flip uncertain by {100 * result.p_noise_error:.2g} %")
     if result.target_yield is not None:
-        _summarise_search(result, _percent(result.target_yield))
+        _summarise_search(result, percent(result.target_yield))
 
 
 def _summarise_search(result: "simulator.RetentionResult", target: str) -> None:
     rows = [
         (
             format_quantity(vdd, "V", 4),
-            _chance(static),
-            *(("not needed", "too low") if kept is None else (_chance(noise), _percent(kept))),
+            chance(static),
+            *(("not needed", "too low") if kept is None else (chance(noise), percent(kept))),
         )
         for vdd, static, noise, kept in result.supplies
     ]
@@ -76,15 +82,3 @@ def _summarise_search(result: "simulator.RetentionResult", target: str) -> None:
         show(f"NO SUPPLY up to {highest} gives a yield of {target}. --max-vdd widens the search.")
     else:
         show("The search for the lowest supply was interrupted.")
-
-
-def _chance(log10: float | None) -> str:
-    return "0" if log10 is None else format_log(log10)
-
-
-def _percent(share: float) -> str:
-    """Show three digits of the loss, however small it is."""
-    if share > 1 - 1e-12:
-        return "over 99.9999999999 %"
-    digits = 2 - math.floor(math.log10(1 - share) + 1e-9) if share > 0.9 else 3
-    return f"{100 * share:.{digits}g} %"

@@ -3,8 +3,8 @@
 import math
 from typing import Any
 
-from lut.common.errors import InputError, warn
-from lut.common.quantity import Quantity, format_quantity, parse_positive, parse_quantity
+from lut.common.errors import warn
+from lut.common.quantity import Quantity, format_quantity, parse_positive
 from simulator.analyses.retention.file import write
 from simulator.analyses.retention.result import RetentionResult
 from simulator.analyses.retention.spread import Spread
@@ -14,6 +14,7 @@ from simulator.analyses.retention.survey import TOLERANCE, Survey, Task, survey_
 from simulator.circuit.circuit import Circuit, PathLike
 from simulator.circuit.shifts import Shifts, read_offset, read_shifts
 from simulator.common.conditions import read_threads
+from simulator.common.targets import read_target, read_volts
 from simulator.common.two_nodes.cell import Cell, cell_of, read_cells
 from simulator.output.container import check_result_path, new_result
 from simulator.running.checkpoint_settings import settings_of
@@ -53,7 +54,7 @@ def retention(
     spread = Spread(
         read_offset(cell.model, dv1, "--dv1"),
         read_offset(cell.model, dv2, "--dv2"),
-        _read_volts(sigma_dv, "--sigma-dv", 1e-4, max(cell.vdd, 0.3)),
+        read_volts(sigma_dv, "--sigma-dv", 1e-4, max(cell.vdd, 0.3)),
         parse_positive(hold, "s", "--hold"),
     )
     shifts, _ = read_shifts(cell.model, shift)
@@ -61,8 +62,8 @@ def retention(
         "sigma_dv": spread.sigma,
         "hold": spread.hold,
         "cells": read_cells(cells),
-        **_read_target(cell, target_yield, max_vdd),
-        "resolution": _read_volts(resolution, "--resolution", max(cell.vdd, 0.1) / _MOST_STEPS, 0.02),
+        **read_target(cell.vdd, target_yield, max_vdd),
+        "resolution": read_volts(resolution, "--resolution", max(cell.vdd, 0.1) / _MOST_STEPS, 0.02),
         "dv1": spread.dv1,
         "dv2": spread.dv2,
         "shift": shifts,
@@ -120,26 +121,6 @@ def _explore(
         return surveys, lowest_supply(surveys[0], survey, allowed, options["max_vdd"])
     except Stopped:
         return surveys, None
-
-
-def _read_volts(value: Quantity, what: str, least: float, most: float) -> float:
-    volts = parse_quantity(value, "V", what)
-    if not least <= volts <= most:
-        remedy = f"Give {format_quantity(least, 'V')} to {format_quantity(most, 'V')}, written like 5mV."
-        raise InputError(f"{what} is {format_quantity(volts, 'V')}", remedy)
-    return volts
-
-
-def _read_target(cell: Cell, target: Quantity | None, max_vdd: Quantity | None) -> dict[str, float | None]:
-    if target is None:
-        if max_vdd is not None:
-            raise InputError("--max-vdd bounds the search for a --target-yield", "Give one, or leave it out.")
-        return {"target_yield": None, "max_vdd": None}
-    share = parse_quantity(target, "", "--target-yield")
-    if not 0 < share < 1:
-        raise InputError(f"--target-yield is {target}", "Give a fraction between 0 and 1; 0.99 is 99 %.")
-    highest = 2 * cell.vdd if max_vdd is None else _read_volts(max_vdd, "--max-vdd", cell.vdd, 10 * cell.vdd)
-    return {"target_yield": share, "max_vdd": highest}
 
 
 def _warn(result: RetentionResult, surveys: list[Survey]) -> None:

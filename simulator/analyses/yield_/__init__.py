@@ -1,1 +1,1 @@
-"""The yield of a chip under mismatch and noise."""
+"""The yield of a whole chip under mismatch and noise."""

@@ -112,6 +112,11 @@ def find_chances(
     )
 
 
+def log_due_of(log_chance: float) -> float:
+    """Undo `log_failing`."""
+    return log_chance if log_chance < -30 else math.log(-math.log1p(-min(math.exp(log_chance), 1 - 1e-15)))
+
+
 def _static(mixture: Mixture, log_weights: Floats, exposures: Floats) -> Estimate:
     return _chance(
         mixture, log_weights, np.where(exposures == math.inf, math.inf, -math.inf), mixture.static.log_total
@@ -132,7 +137,7 @@ def _chance(
     log_mean = min(float(logsumexp(logs)) - total, 0.0)
     error = float(np.linalg.norm(softmax(logs) - (softmax(log_weights) if common else 1 / count)))
     reach = max(1.96 * error, 3.7 / count * (common and bool(mixture.bench.sigmas.any())))
-    log_due = log_mean if log_mean < -30 else math.log(-math.log1p(-min(math.exp(log_mean), 1 - 1e-15)))
+    log_due = log_due_of(log_mean)
     if common and log_mean > -1:
         lasting = float(logsumexp(log_weights - np.exp(np.minimum(exposures, 600)))) - total
         log_due = math.log(-lasting)

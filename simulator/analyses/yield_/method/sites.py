@@ -137,7 +137,7 @@ class _Sorter:
             partners = [follower] * (follower >= 0) or [
                 each for each in units[node] if stores[node] and stores[each] and high[each] != high[node]
             ]
-            partners.sort(key=lambda each: node not in self._terminals[each])  # noqa: B023 - used at once
+            partners.sort(key=lambda each: node not in self._terminals[each])
             nodes = tuple(
                 dict.fromkeys([node, *partners[:1], *units[node], *(units[follower] * (follower >= 0))])
             )
