@@ -16,7 +16,7 @@ from simulator.netlist.graph import CONSTANTS, Netlist
 def excerpt(
     model: Model, nodes: NDArray[np.int64], shifts: NDArray[np.float64]
 ) -> tuple[Model, NDArray[np.int64]]:
-    """Cut some sorted nodes out of a model with whole gates. `shifts` are those of all its transistors, in kT/q.
+    """Cut some sorted nodes out of a model with whole gates. All its transistors have `shifts`, in kT/q.
 
     Return their model, and for each of its terminals the number that it has in the whole.
     """

@@ -144,7 +144,7 @@ def failure_options(default: str) -> _Decorator:
             metavar="excursion|upset|function",
             default=default,
             show_default=True,
-            help="A node that strays, a stored bit that flips, or a wrong bit at an output or in a flip-flop.",
+            help="A node that strays, a stored bit that flips, or a wrong bit at an output or a flip-flop.",
         ),
         threshold_option,
         listed(

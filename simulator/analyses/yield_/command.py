@@ -51,7 +51,6 @@ def _summarise(result: "simulator.YieldResult") -> None:
 
     show(heading(result.setup, result.gates))
     noise, seconds = NOISES[result.setup.options["noise"]], format_quantity(result.kernel_seconds, "s")
-    show(
-        f"{result.chips:,} chips and {result.rates:,} rates sampled with {noise}, seed {result.seed}, in {seconds}"
-    )
+    work = f"{result.chips:,} chips and {result.rates:,} rate{'s' * (result.rates != 1)}"
+    show(f"{work} sampled with {noise}, seed {result.seed}, in {seconds}")
     show_findings(findings(result), tables(result))

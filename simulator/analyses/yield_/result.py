@@ -126,8 +126,8 @@ def _derive(result: YieldResult) -> dict[str, Any]:
 
 
 COLUMNS = Columns(
-    "gates log10_p_fail log10_p_fail_low log10_p_fail_high log10_p_static chip_yield standard_error converged "
-    "leaps least_action vmin vmin_low vmin_high weakest_instance",
+    "gates log10_p_fail log10_p_fail_low log10_p_fail_high log10_p_static chip_yield standard_error "
+    "converged leaps least_action vmin vmin_low vmin_high weakest_instance",
     {
         "log10_p_fail": "log10 of the chance to fail",
         "log10_p_static": "log10 of the chance of a defect",

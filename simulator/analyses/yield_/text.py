@@ -29,7 +29,8 @@ def findings(result: YieldResult) -> list[str]:
         sigma = result.setup.options["sigma_vth"]
         lines += [
             f"Yield over {hold}: {rough}{percent(result.chip_yield)}",
-            f"Chance that a chip fails: {rough}{_with_interval(result.log10_p_fail, result.log10_p_fail_ci95)}",
+            f"Chance that a chip fails: {rough}"
+            + _with_interval(result.log10_p_fail, result.log10_p_fail_ci95),
             f"That it is wrong even without noise: {rough}"
             + _with_interval(result.log10_p_static, result.log10_p_static_ci95, sigma != 0),
         ]
@@ -76,8 +77,9 @@ def tables(result: YieldResult) -> list[Table]:
         for each in result.weakest
     ]
     note = (
-        "Shifts raise thresholds, and the distance is theirs from the nominal chip. Shares and sizes are estimates. "
-        f"Each size is its instance's part in bringing the chance to fail down to {chance(result.log10_goal)}."
+        "Shifts raise thresholds, and the distance is theirs from the nominal chip. Shares and sizes are "
+        "estimates. Each size is its instance's part in bringing the chance to fail down to "
+        f"{chance(result.log10_goal)}."
     )
     return [
         Table(

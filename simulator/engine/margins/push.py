@@ -149,7 +149,7 @@ def _trace(chip: Chip, rest: Rest, windows: Windows, site: int) -> tuple[int, fl
 
 @routine
 def _two_steps(chip: Chip, rest: Rest, nodes: NDArray[np.int64], one: float, other: float) -> float:
-    """Return the action with which the first two nodes together take up some charges, away from their rails."""
+    """Return the action with which the first two nodes take up some charges, away from their rails."""
     pull, inward = _pull(chip, nodes[0], rest.signs[nodes[0]])
     its_pull, its_inward = _pull(chip, nodes[1], rest.signs[nodes[1]])
     both, its_both = 2 * inward * math.exp(-pull / 2), 2 * its_inward * math.exp(-its_pull / 2)

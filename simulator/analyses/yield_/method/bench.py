@@ -11,7 +11,8 @@ from simulator.engine.margins.balance import Chip
 from simulator.engine.margins.push import MOST_POINTS, ROWS, Windows
 from simulator.engine.margins.spread import Agenda, Rest
 
-Floats, Numbers = NDArray[np.float64], NDArray[np.int64]
+Floats = NDArray[np.float64]
+Numbers = NDArray[np.int64]
 
 
 class Ragged(NamedTuple):
@@ -64,7 +65,7 @@ class Desk(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Bench:
-    """`sigmas` and the shifts of the `nominal` chip are in kT/q. There is one of the `rests` for each vector."""
+    """`sigmas` and the shifts of the `nominal` chip are in kT/q. Each vector has one of the `rests`."""
 
     nominal: Chip
     sigmas: Floats

@@ -68,7 +68,7 @@ def find_chances(
     control: Control,
     tick: Callable[[float], object],
 ) -> Chances:
-    """Take a problem for each vector, and each transistor's σ in volts. `tick` gets the share that is done."""
+    """Take a problem for each vector, and each transistor's σ in volts. `tick` gets the share done."""
     bench, onwards = build_bench(problems, sigmas, hold, control)
     shapes, classes = groups_of(bench.sites.shapes), groups_of(bench.sites.classes)
     tick(0.1)
@@ -126,7 +126,7 @@ def _static(mixture: Mixture, log_weights: Floats, exposures: Floats) -> Estimat
 def _chance(
     mixture: Mixture, log_weights: Floats, exposures: Floats, guess: float | None = None
 ) -> tuple[Estimate, float]:
-    """Return the chance, and ln of −ln of its complement. A large one is a share of the weights, so is never over 1."""
+    """Return the chance and `log_due_of` it. A large one is a share of the weights, so is never over 1."""
     logs, count = log_weights + log_failing(exposures), len(exposures)
     if logs.max() == -math.inf:
         return NEVER, -math.inf
@@ -158,8 +158,8 @@ def _sample_chips(mixture: Mixture, goal: float, control: Control) -> tuple[list
         if (count := len(batches) * mixture.size) < due[-1]:
             return False
         due.append(1.1 * count)
-        drawn = [np.concatenate([each[k] for each in batches]) for k in range(2)]
-        fail, wrong = _chance(mixture, *drawn)[0], _static(mixture, *drawn)
+        log_weights, exposures = (np.concatenate([each[k] for each in batches]) for k in range(2))
+        fail, wrong = _chance(mixture, log_weights, exposures)[0], _static(mixture, log_weights, exposures)
         minor = max(wrong.log_mean, mixture.static.log_total) < fail.log_mean + math.log(_MINOR_STATIC)
         errors.append(
             math.inf if fail is NEVER else max(fail.rel_error, wrong.rel_error / (4 if minor else 2))

@@ -32,7 +32,7 @@ _GUESS_ERROR = 4.6
 
 
 class Correction(NamedTuple):
-    """The true failures due on a line are `factor` times the guessed ones, if its barriers count `scale` times.
+    """A line has `factor` times the guessed failures due, and its barriers count `scale` times.
 
     `excess` is ln of the true rate over the guess. Unless that was `sampled`, ln of the factor may be off
     by `reach`.
@@ -51,7 +51,7 @@ _NO_MATTER = Correction(1.0, 1.0, 0.0, False, False, 0.0, None)
 
 
 class _Line:
-    """`figures` gives ln of the attempts in the hold time and the barrier at a place, or None if it is wrong."""
+    """`figures` gives ln of the attempts in the hold time and the barrier at a place, or None if wrong."""
 
     def __init__(self, figures: Callable[[float], tuple[float, float] | None], centre: float | None) -> None:
         self._figures, self._known = figures, dict[float, tuple[float, float] | None]()
@@ -127,7 +127,7 @@ class Lines:
         run: int,
         control: Control,
     ) -> Correction:
-        """Move the scores of a `chip` along those of a `point`. The `rivals` are sites, the likeliest first."""
+        """Move the scores of a `chip` along those of a `point`. `rivals` are sites, the likeliest first."""
         sites, onward, judge = self.bench.sites, self.onwards[vector], Judge(self.bench, self.scales)
         length, origins = float(np.linalg.norm(point)), sites.origins
         asked = question(onward, int(origins[site]), int(sites.followers[site]) if length > _STRONG else -1)

@@ -97,7 +97,7 @@ def place_points(bench: Bench, members: list[Numbers], points: Mapping[int, list
 
 
 class Batch(NamedTuple):
-    """ln of each chip's weight and its `Judge.exposure`. `blame` divides their failures among the patterns."""
+    """ln of each chip's weight and its `Judge.exposure`. `blame` divides their failures by pattern."""
 
     log_weights: Floats
     exposures: Floats

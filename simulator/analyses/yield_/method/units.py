@@ -1,4 +1,4 @@
-"""Describe the nominal chip for the kernels: which nodes are solved together, in what order, and when they fail."""
+"""Tell the kernels which nodes of the nominal chip are solved together, in what order, and when they fail."""
 
 import numpy as np
 import scipy.sparse as sparse
