@@ -27,7 +27,7 @@ NOISES = {
 
 
 def run_command(name: str, options: dict[str, Any], summarise: Callable[[Any], None]) -> None:
-    """Check ``--plot``, ``--report`` and ``--out``, whose default is NETLIST.COMMAND.h5, and run a command."""
+    """Check ``--plot``, ``--report`` and ``--out`` (NETLIST.COMMAND.h5 by default), and run a command."""
     picture, as_json, export = plot_path(options.pop("plot")), options.pop("as_json"), None
     if (page := options.pop("report", None)) is not None:
         from simulator.output.destination import check_destination

@@ -3,7 +3,8 @@
 At each voltage, the *pull* is ln of the rate toward its rail over the rate away from it. The node is wrong
 at rest if the pull is negative all the way to the failure, and the integral of the positive pull over the
 charge is its barrier. That is right if the node is much slower than its neighbours. In a loop, the straight
-path of two nodes to the saddle may cost less. Sampled rates must correct either guess.
+path of two nodes to the saddle may cost less. A slow follower makes the node wait off its rail, which costs
+more. Sampled rates must correct each guess.
 """
 
 import math
@@ -26,6 +27,10 @@ _START, _STEP, _LEAST_POINTS, _BISECTIONS = 0.02, 0.3, 8, 4
 _UPSET, _PAST_HUMP = 0.8, 0.5
 _SEGMENTS, _MOST_LAG = 6, 1.2
 """A loop's straight path may cost so many times the slow one. Where it costs more, the slow one is taken."""
+_FLIPPED = 0.65
+"""A follower has flipped at this share of the supply, which is past the trip point of most gates."""
+_LAG_SHARE, _MOST_WAITING, _OVERSHOOTS = 0.3, 30.0, 24
+"""The cost of waiting for a follower is an upper bound. The first share counts, up to so many barriers."""
 _AT, _PARTNER, _PULL, _KEPT, _LOWER = range(ROWS)
 
 
@@ -90,7 +95,7 @@ def _move(chip: Chip, rest: Rest, nodes: NDArray[np.int64], follower: int, excur
         if node != pushed:
             past = max(past, rest.signs[node] * chip.volts[node] - rest.limits[node])
     if follower >= 0:
-        past = max(past, rest.signs[follower] * (chip.volts[follower] - supply / 2))
+        past = max(past, _excursion(chip, rest, follower) - _FLIPPED * supply)
     return max(past, (gone - _UPSET) * supply)
 
 
@@ -188,6 +193,24 @@ def _straight(chip: Chip, rest: Rest, windows: Windows, site: int, start: float,
 
 
 @routine
+def _waiting(chip: Chip, rest: Rest, windows: Windows, site: int, last: int) -> float:
+    """Return the least cost of going past the `last` point, and staying until the follower has moved."""
+    node, follower, rows = windows.nodes[windows.first[site]], windows.followers[site], windows.rows
+    _hold(chip, rest, node, rows[_AT, last])
+    chip.volts[follower] = chip.devices.supply / 2
+    inward, driving = _pull(chip, node, rest.signs[node])[1], _pull(chip, follower, rest.signs[follower])[1]
+    pull, loads = max(rows[_PULL, last], 0.0), windows.loads[site]
+    charges = loads[2] * max(rows[_PARTNER, last] - rows[_PARTNER, 0], 0.0)
+    slope, least = max(min(pull / rows[_AT, last], 1.0), 0.0), math.inf
+    for k in range(_OVERSHOOTS):
+        further = chip.devices.supply * 0.8**k
+        staying = inward * math.expm1(-(pull + slope * further) / 2) ** 2
+        cost = loads[0] * further * (pull + slope * further / 2)
+        least = min(least, cost + staying * charges / (2 * driving * math.sinh(further)))
+    return least
+
+
+@routine
 def _between(row: NDArray[np.float64], place: float) -> float:
     before = max(math.ceil(place) - 1, 0)
     return float(row[before] + (place - before) * (row[before + 1] - row[before]))
@@ -219,6 +242,9 @@ def push(chip: Chip, rest: Rest, windows: Windows, site: int, out: NDArray[np.fl
     if loads[2] and windows.followers[site] < 0 and end > start:
         _copy(chip, nodes, rows[_KEPT], True)
         out[ACTION] = min(_MOST_LAG * out[ACTION], _straight(chip, rest, windows, site, start, end))
+    elif windows.followers[site] >= 0 and end > start:
+        waiting = _LAG_SHARE * (out[ACTION] + _waiting(chip, rest, windows, site, count - 1))
+        out[ACTION] = min(max(out[ACTION], waiting), _MOST_WAITING * out[ACTION])
     _copy(chip, nodes, rows[_KEPT], True)
 
 

@@ -19,6 +19,8 @@ _ROUGH_TAIL, _TAIL = 1e-5, 1e-3
 _FIRST_SCALES = 0.9, 1.0
 """For other nodes and for those of stored bits."""
 _ROUNDS, _PER_ROUND, _DOUBT, _MATTERS, _SETTLED = 6, 6, 0.2, 3.0, 2.0
+_CLOSE = 1.4
+"""A barrier needs no more mending if its chance is right to this factor."""
 _CALIBRATION_RUNS = 2**30
 
 
@@ -136,7 +138,7 @@ def noisy_points(lines: Lines, members: list[Numbers], static: Points, control: 
         before = scales.copy()
         for k, each in zip(chosen, found, strict=True):
             scales[k], tried[k] = scales[k] * min(max(each.scale, 0.3), 2.0), True
-            settled.update([k] * (not abs(each.excess) > _SETTLED))
+            settled.update([k] * (not abs(each.excess) > _SETTLED or 1 / _CLOSE < each.factor < _CLOSE))
         for kind in _FIRST_SCALES:
             if (known := tried & (first == kind)).any():
                 scales[~tried & (first == kind)] = np.median(scales[known])
