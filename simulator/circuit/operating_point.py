@@ -25,11 +25,15 @@ KnownLogic = dict[tuple[tuple[str, bool], ...], tuple[LogicState, list[str]]]
 
 
 class OperatingPoint(NamedTuple):
-    """`volts` covers all terminals. `high` and `oscillating` mark free nodes."""
+    """`volts` covers all terminals. `high` and `oscillating` mark free nodes.
+
+    It is `faulty` if a gate cannot hold its logic level.
+    """
 
     volts: NDArray[np.float64]
     high: NDArray[np.bool_]
     oscillating: NDArray[np.bool_]
+    faulty: bool = False
 
 
 def operating_point(
@@ -87,7 +91,7 @@ def operating_point(
     if len(lost := np.setdiff1d(flipped, weak)):
         names = _with_levels(model, lost, volts)
         warn(f"even without noise, {names} cannot hold the logic level, and so start at the other one")
-    return OperatingPoint(volts, volts[:size] > vdd / 2, oscillating)
+    return OperatingPoint(volts, volts[:size] > vdd / 2, oscillating, bool(len(weak) or len(flipped)))
 
 
 def _with_levels(model: Model, nodes: NDArray[np.int64], volts: NDArray[np.float64]) -> str:
@@ -108,9 +112,11 @@ def _with_inner_nodes(model: Model, outer: OperatingPoint) -> OperatingPoint:
         lambda: _fill_inner(model.devices, model.eliminated.branches, outer.volts / vt, workspace(), inner)
     )
     volts = np.insert(outer.volts, model.eliminated.size, inner * vt)
-    return OperatingPoint(
-        volts, volts[: model.size] > model.technology.vdd / 2, np.pad(outer.oscillating, (0, len(inner)))
+    high, oscillating = (
+        volts[: model.size] > model.technology.vdd / 2,
+        np.pad(outer.oscillating, (0, len(inner))),
     )
+    return OperatingPoint(volts, high, oscillating, outer.faulty)
 
 
 @kernel

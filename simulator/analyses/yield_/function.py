@@ -1,16 +1,17 @@
 """The yield and the lowest supply of a whole chip, under mismatch and noise together: `chip_yield`."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from lut.common.errors import InputError, held_warnings, warn
+from lut.common.errors import InputError, warn
 from lut.common.quantity import Quantity, parse_count, parse_positive
 from simulator.analyses.yield_.file import Findings, write
 from simulator.analyses.yield_.method.chances import Chances, find_chances
+from simulator.analyses.yield_.method.intent import Intent
 from simulator.analyses.yield_.method.judge import log_failing
 from simulator.analyses.yield_.method.lines import Correction
 from simulator.analyses.yield_.method.mixture import Batch
@@ -90,10 +91,10 @@ def chip_yield(
         "max_time": control.seconds,
         **given.options(),
     }
-    problems_at = partial(pose_all, model, wanted, given, patterns, control)
+    intent = Intent(model, partial(pose_all, model, wanted, given, patterns, control))
     settings = settings_of("yield", model, options | {"inputs": digest(*map(repr, patterns))})
     with control.keeping(path, resume, settings, (Point, Batch, Correction), scheduler):
-        found = control.supervise(lambda: _explore(model, problems_at, options, control), progress)
+        found = control.supervise(lambda: _explore(model, intent, options, control), progress)
         with new_result(path, "yield", model, options) as draft:
             write(draft.file, found, model.shown, len(patterns), control.elapsed)
             draft.complete = control.reason != INTERRUPTED
@@ -105,38 +106,25 @@ def chip_yield(
     return result
 
 
-def _explore(
-    model: Model, problems_at: Callable[[float], list[Problem]], options: dict[str, Any], control: Control
-) -> Findings | str:
+def _explore(model: Model, intent: Intent, options: dict[str, Any], control: Control) -> Findings | str:
     """Sample the circuit's own supply, and then those that the search asks for."""
     own, target = model.technology.vdd, options["target_yield"]
-    problems = problems_at(own)
-    bits = sum(len(each.upsets) for each in problems)
 
-    def sample(problems: list[Problem]) -> Chances:
+    def sample(problems: list[Problem], doubt: str | None) -> Chances:
         sigmas = threshold_sigmas(problems[0].model, options["sigma_vth"])
         assert sigmas is not None
         tick = control.stage(control.done, (1 - control.done) * (0.4 if target else 0.95))
-        return find_chances(problems, sigmas, options["hold"], options["rel_error"], control, tick)
+        found = find_chances(problems, sigmas, options["hold"], options["rel_error"], control, tick)
+        return found._replace(doubt=found.doubt or doubt)
 
-    def chances_at(vdd: float) -> Chances | None:
-        """Return None where even the nominal chip is wrong, or has lost a bit."""
-        try:
-            with held_warnings() as notes:
-                problems = problems_at(vdd)
-        except InputError:
-            if vdd > own:
-                raise
-            return None
-        if vdd < own and sum(len(each.upsets) for each in problems) < bits:
-            return None
-        for note in notes:
-            warn(note)
-        return sample(problems)
-
+    problems, doubt = intent.at(own)
+    if not doubt and any(each.start.faulty for each in problems):
+        warn(
+            "even the nominal chip has wrong levels at this supply, so the right ones come from a higher one"
+        )
     control.start_clock()
     try:
-        chances = sample(problems)
+        chances = sample(problems, doubt)
     except Stopped:
         return control.reason or INTERRUPTED
     log_due = (
@@ -146,7 +134,7 @@ def _explore(
     weakest = find_weakest(model, chances, log_due, log_goal, options["weakest"])
     search, lowest = SupplySearch(chances, own), Lowest(None)
     if target:
-        lowest = search.lowest(chances_at, target, options["max_vdd"], control)
+        lowest = search.lowest(lambda vdd: sample(*intent.at(vdd)), target, options["max_vdd"], control)
     curve = search.curve(control.extended(_SECONDS_FOR_CURVE))
     curve[:, 1:] = log_failing(curve[:, 1:])
     return Findings(chances, weakest, float(log_failing(np.array(log_goal))), search.supplies, curve, lowest)

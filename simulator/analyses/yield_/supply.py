@@ -14,7 +14,8 @@ from scipy.optimize import brentq
 
 from lut.common.quantity import format_quantity
 from simulator.analyses.yield_.method.bench import Bench, Floats, Numbers
-from simulator.analyses.yield_.method.chances import Chances, log_due_of
+from simulator.analyses.yield_.method.chances import Chances
+from simulator.analyses.yield_.method.judge import log_due_of
 from simulator.analyses.yield_.method.mixture import member_chances
 from simulator.analyses.yield_.method.points import Point
 from simulator.analyses.yield_.method.survey import Points, search_at
@@ -30,7 +31,7 @@ _Lead = tuple[Numbers, float | None, Point]
 
 
 class Supply(NamedTuple):
-    """The chances that were sampled at a supply. Both are certain where the nominal chip does not work."""
+    """The chances that were sampled at a supply."""
 
     vdd: float
     fail: Estimate
@@ -60,12 +61,13 @@ class Trend:
         devices, ratio = self._bench.nominal.devices, vdd / self.vdd
         bench = self._bench.at(devices._replace(supply=devices.supply * ratio))
         leads = self._noisy if noise else self._static
-        own = _total(self._bench, [(members, point) for members, _, point in leads])
+        own = np.logaddexp.reduce(_logs(self._bench, [(members, point) for members, _, point in leads]))
         found = [
             (members, search_at(bench, int(members[0]), scale).nearest(point.scores * ratio))
             for members, scale, point in leads
         ]
-        return max(_total(bench, found) + (self._totals[not noise] - own if leads else 0.0), _NEVER)
+        total = np.logaddexp.reduce(log_due_of(_logs(bench, found)))
+        return max(float(total + (self._totals[not noise] - own if leads else 0.0)), _NEVER)
 
 
 def _leads(points: Points, members: list[Numbers], scales: Sequence[float | None]) -> list[_Lead]:
@@ -76,9 +78,9 @@ def _leads(points: Points, members: list[Numbers], scales: Sequence[float | None
     ]
 
 
-def _total(bench: Bench, points: Sequence[tuple[Numbers, Point | None]]) -> float:
-    logs = [np.logaddexp.reduce(member_chances(bench, members, point)) for members, point in points if point]
-    return float(np.logaddexp.reduce(logs, initial=-math.inf))
+def _logs(bench: Bench, points: Sequence[tuple[Numbers, Point | None]]) -> Floats:
+    logs = (member_chances(bench, members, point) for members, point in points if point)
+    return np.concatenate([[-math.inf], *logs])
 
 
 class SupplySearch:
@@ -96,10 +98,10 @@ class SupplySearch:
         self.supplies = sorted([*self.supplies, self._last])
 
     def lowest(
-        self, chances_at: Callable[[float], Chances | None], target: float, highest: float, control: Control
+        self, chances_at: Callable[[float], Chances], target: float, highest: float, control: Control
     ) -> Lowest:
         """Sample where the trend meets a `target` yield, until a sample lies there."""
-        allowed, certain = math.log(-math.log(target)), Estimate(0.0, 0.0, 0.0, 0.0)
+        allowed = math.log(-math.log(target))
         for _ in range(_MOST_TRIES):
             top = min((each.vdd for each in self.supplies if each.log_due <= allowed), default=math.inf)
             floor = max(
@@ -108,7 +110,7 @@ class SupplySearch:
             last, solve = self._last, self._solver()
             vdd, miss = solve(allowed), abs(last.log_due - allowed)
             if last.log_due < _HOPELESS and (miss < _NEAR or abs(vdd - last.vdd) < _STEP) and vdd <= highest:
-                low, high = (log_due_of(each) - log_due_of(last.fail.log_mean) for each in last.fail[1:3])
+                low, high = (log_due_of(np.array(last.fail[1:3])) - log_due_of(last.fail.log_mean)).tolist()
                 ends = (
                     solve(allowed + math.copysign(math.hypot(each, _SLOPE_ERROR * miss), -each))
                     for each in (low, high)
@@ -132,28 +134,27 @@ class SupplySearch:
                 chances = chances_at(vdd)
             except Stopped:
                 return Lowest(None, control.reason)
-            if chances is None:
-                self.supplies = sorted([*self.supplies, Supply(vdd, certain, certain, math.inf)])
-            elif (chances.doubt and abs(chances.log_due - allowed) < 3 * _NEAR) or control.reason:
+            if (chances.doubt and abs(chances.log_due - allowed) < 3 * _NEAR) or control.reason:
                 return Lowest(None, control.reason or f"at {format_quantity(vdd, 'V')}, {chances.doubt}")
-            else:
-                self._note(chances, vdd)
+            self._note(chances, vdd)
         return Lowest(None, "the search did not settle")
 
     def _solver(self) -> Callable[[float], float]:
         """Return what finds the supply for some failures due, within a stride of the last sample."""
         last, guess = self._last, cache(self.trend.log_due)
         offset = last.log_due - guess(last.vdd) if _NEVER < last.log_due < _HOPELESS else 0.0
-        ends = last.vdd / _STRIDE, last.vdd * _STRIDE
 
         def solve(log_due: float) -> float:
             def excess(vdd: float) -> float:
                 return math.asinh(guess(vdd) + offset - log_due)
 
-            end = ends[excess(last.vdd) > 0]
-            return (
-                end if excess(end) * excess(last.vdd) > 0 else float(brentq(excess, last.vdd, end, xtol=1e-5))
-            )
+            # Far away the trend may lose its points, so the nearest crossing counts.
+            start, sign = last.vdd, 1 if excess(last.vdd) > 0 else -1
+            for end in (last.vdd * _STRIDE ** (sign * 2.0 ** np.arange(-5, 1))).tolist():
+                if excess(end) * sign <= 0:
+                    return float(brentq(excess, start, end, xtol=1e-5))
+                start = end
+            return start
 
         return solve
 

@@ -45,7 +45,9 @@ def findings(result: YieldResult) -> list[str]:
     vectors = f"these {result.vectors:,} input vectors" if result.vectors > 1 else "one input vector"
     lines.append(f"A chip fails when {failure_text(result.setup)}.")
     if result.setup.options["inputs"]:
-        lines.append(f"This holds for {vectors}; more --vectors try more of its transistors.")
+        lines.append(
+            f"This holds for {vectors}. More --vectors, and other --init, try more of its transistors."
+        )
     return lines + [LEAPS] * result.leaps + [_LEAST_ACTION] * result.least_action
 
 

@@ -18,6 +18,10 @@ from simulator.common.rare_events.storage import balance, find_bits
 FAILURES = ("excursion", "upset", "function")
 
 
+class FaultyError(InputError):
+    """The circuit has failed even without noise."""
+
+
 class Failure(NamedTuple):
     """One of the `FAILURES`, at these `nodes`, which the user has `named` or not.
 
@@ -76,14 +80,18 @@ def pose(model: Model, conditions: Conditions, failure: Failure) -> Problem:
         problem = replace(problem, upsets=tuple(bit for bit in bits if named[bit.nodes].any()))
     elif failure.kind == "function":
         problem = replace(problem, upsets=bits)
-    if failure.kind != "excursion":
-        _warn_of_lost_bits(problem)
+    if failure.kind != "excursion" and (lost := _lost_bits(problem)):
+        warn(
+            f"even without noise, {listing(lost)} cannot hold the other level at this supply; "
+            "the time is only that of the bits that they start with"
+        )
+        problem = replace(problem, start=rest._replace(faulty=True))
     if (first := problem.from_origin).leaks_away:
         raise past_threshold(first)
     return problem
 
 
-def _warn_of_lost_bits(problem: Problem) -> None:
+def _lost_bits(problem: Problem) -> list[str]:
     """Name the registers that would hold their other level by their logic, and do not by their currents."""
     model, rest, lost = problem.model, problem.levels, []
     for register in model.netlist.registers:
@@ -96,21 +104,17 @@ def _warn_of_lost_bits(problem: Problem) -> None:
                 )
                 if gate.cell.evaluate([rest[pin] != (pin in flips) for pin in gate.inputs]) != rest[net]:
                     lost.append(model.netlist.labels.get(register.output, register.output))
-    if lost:
-        warn(
-            f"even without noise, {listing(dict.fromkeys(lost))} cannot hold the other level at this supply; "
-            "the time is only that of the bits that they start with"
-        )
+    return list(dict.fromkeys(lost))
 
 
-def past_threshold(problem: Problem) -> InputError:
+def past_threshold(problem: Problem) -> FaultyError:
     """Return the error for a problem that `leaks_away`."""
     model, watched = problem.model, problem.watched
     offsets = problem.excursions(watched, problem.start.volts[watched] / model.technology.vt)
     offset = format_quantity(max(offsets.max(), problem.first_offset), "V")
     cause = f"a watched node rests {offset} from its rail, which is already past the threshold"
     name = model.names[watched[offsets.argmax()]]
-    return InputError(cause, f"Give a larger --threshold or a higher --vdd, or do not watch {name}.")
+    return FaultyError(cause, f"Give a larger --threshold or a higher --vdd, or do not watch {name}.")
 
 
 def _start(model: Model, conditions: Conditions) -> OperatingPoint:

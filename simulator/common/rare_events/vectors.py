@@ -6,7 +6,7 @@ from lut.common.errors import InputError
 from lut.common.quantity import parse_count
 from simulator.circuit.model import Model, build_model
 from simulator.common.conditions import Conditions, read_conditions
-from simulator.common.rare_events.failure import Failure, nothing_to_watch, past_threshold, pose
+from simulator.common.rare_events.failure import Failure, FaultyError, nothing_to_watch, past_threshold, pose
 from simulator.common.rare_events.problem import Problem
 from simulator.engine.random import Purpose, generator
 from simulator.running.control import Control
@@ -44,6 +44,13 @@ def read_vectors(
     return [levels | dict(zip(free, map(bool, row), strict=True)) for row in bits], drawn
 
 
+def model_at(model: Model, vdd: float) -> Model:
+    """Return a model at any supply."""
+    if vdd == model.technology.vdd:
+        return model
+    return build_model(model.netlist, model.technology.at(vdd), whole=True)
+
+
 def pose_all(
     model: Model,
     failure: Failure,
@@ -54,8 +61,7 @@ def pose_all(
 ) -> list[Problem]:
     """Return a problem for each pattern. At another supply the threshold keeps its share of it."""
     failure = failure._replace(threshold=failure.threshold * (vdd / model.technology.vdd))
-    if vdd != model.technology.vdd:
-        model = build_model(model.netlist, model.technology.at(vdd), whole=True)
+    model = model_at(model, vdd)
     problems: list[Problem] = []
     for pattern in patterns:
         control.check()
@@ -64,5 +70,6 @@ def pose_all(
         if problems[-1].leaks_away:
             raise past_threshold(problems[-1])
     if not any(len(problem.targets) for problem in problems):
-        raise nothing_to_watch(failure)
+        error = nothing_to_watch(failure)
+        raise FaultyError(error.cause, error.remedy) if problems[0].start.faulty else error
     return problems

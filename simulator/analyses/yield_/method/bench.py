@@ -65,13 +65,17 @@ class Desk(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Bench:
-    """`sigmas` and the shifts of the `nominal` chip are in kT/q. Each vector has one of the `rests`."""
+    """`sigmas` and the shifts of the `nominal` chip are in kT/q. Each vector has one of the `rests`.
+
+    A `faulty` chip does not stay in all of them by itself.
+    """
 
     nominal: Chip
     sigmas: Floats
     rests: list[Rest]
     sites: Sites
     log_hold: float
+    faulty: bool
 
     def desk(self, vector: int, shifts: Floats | None = None) -> Desk:
         """Return a nominal chip of one's own, or one that shares its `shifts` with others."""

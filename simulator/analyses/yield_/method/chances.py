@@ -9,11 +9,12 @@ import numpy as np
 from scipy.special import logsumexp, softmax, stdtrit
 
 from simulator.analyses.yield_.method.bench import Floats, Numbers
-from simulator.analyses.yield_.method.judge import log_failing
+from simulator.analyses.yield_.method.judge import log_due_of, log_failing
 from simulator.analyses.yield_.method.lines import Correction, Lines
 from simulator.analyses.yield_.method.mixture import Batch, Mixture, place_points
 from simulator.analyses.yield_.method.sites import build_bench
 from simulator.analyses.yield_.method.survey import (
+    TAIL,
     Points,
     first_scales,
     groups_of,
@@ -36,6 +37,7 @@ _MINOR_STATIC = 1e-3
 _COMMON, _HOPELESS = 0.3, 25.0
 _MOST_DOUBTED = 0.1
 UNSETTLED = "a few chips carry the whole estimate, so a way to fail may have been missed"
+MISGUIDED = "chips fail far less often than guessed, so the true ways to fail may have been left out"
 SCATTERED = "the sampled rates scatter too far from the guessed barriers"
 
 
@@ -86,6 +88,8 @@ def find_chances(
         _chance(mixture, log_weights, exposures),
         _static(mixture, log_weights, exposures),
     )
+    if fail.log_mean < min(modes[1].log_total, 0.0) + math.log(TAIL / _MOST_DOUBTED):
+        doubt = doubt or MISGUIDED
     corrections: list[Correction] = []
     if len(modes[1].sites) and -math.inf < log_due < math.log(_HOPELESS) and not control.reason:
         by_noise = -math.expm1(min(wrong.log_mean - fail.log_mean, 0.0))
@@ -112,11 +116,6 @@ def find_chances(
     )
 
 
-def log_due_of(log_chance: float) -> float:
-    """Undo `log_failing`."""
-    return log_chance if log_chance < -30 else math.log(-math.log1p(-min(math.exp(log_chance), 1 - 1e-15)))
-
-
 def _static(mixture: Mixture, log_weights: Floats, exposures: Floats) -> Estimate:
     return _chance(
         mixture, log_weights, np.where(exposures == math.inf, math.inf, -math.inf), mixture.static.log_total
@@ -137,7 +136,7 @@ def _chance(
     log_mean = min(float(logsumexp(logs)) - total, 0.0)
     error = float(np.linalg.norm(softmax(logs) - (softmax(log_weights) if common else 1 / count)))
     reach = max(1.96 * error, 3.7 / count * (common and bool(mixture.bench.sigmas.any())))
-    log_due = log_due_of(log_mean)
+    log_due = float(log_due_of(log_mean))
     if common and log_mean > -1:
         lasting = float(logsumexp(log_weights - np.exp(np.minimum(exposures, 600)))) - total
         log_due = math.log(-lasting)

@@ -8,7 +8,7 @@ from simulator.analyses.yield_.method.bench import Bench, Desk, Floats, Numbers
 from simulator.engine.margins.push import ACTION, ATTEMPTS, judge
 
 _SMALL = 64
-"""All nodes of so small a circuit are solved for every chip."""
+"""All nodes of so small a circuit, or of a faulty one, are solved for every chip."""
 _MOST_VECTORS = 4
 """A site that is the same with many vectors is tried with so many."""
 _NONE = np.zeros(0, np.int64)
@@ -20,7 +20,7 @@ class Judge:
     def __init__(self, bench: Bench, scales: Floats) -> None:
         self.bench, self.scales, self.shifts = bench, scales, bench.nominal.shifts.copy()
         size = len(bench.rests[0].unit)
-        self._always = np.arange(size) if size <= _SMALL else _NONE
+        self._always = np.arange(size) if size <= _SMALL or bench.faulty else _NONE
         self._desks: dict[int, Desk] = {}
 
     def take(self, scores: Floats, transistors: Numbers | slice = slice(None)) -> None:
@@ -66,3 +66,9 @@ class Judge:
 def log_failing(exposures: Floats) -> Floats:
     """Return ln of the chance of at least one failure, from ln of those that are due."""
     return np.where(exposures < -30, exposures, np.log(-np.expm1(-np.exp(np.clip(exposures, -30, 30)))))
+
+
+def log_due_of(log_chances: Floats | float) -> Floats:
+    """Undo `log_failing`."""
+    chances = np.exp(np.clip(log_chances, -30, -1e-15))
+    return np.where(np.less(log_chances, -30), log_chances, np.log(-np.log1p(-chances)))

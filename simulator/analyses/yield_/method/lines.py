@@ -74,7 +74,7 @@ class _Line:
         """Return fine places, ln of the chance of each, and ln of the failures due there."""
         places, exposures = self._exposures(scale, offset)
         if self._point:
-            return places, np.zeros(1), exposures
+            return places, np.zeros(1), np.minimum(exposures, 3 * _SURE)
         for _ in range(_MOST_PLACES):
             seen, logs = np.minimum(exposures, _SURE), log_failing(exposures)
             most = np.maximum(logs[1:], logs[:-1]) - np.minimum(places[1:] ** 2, places[:-1] ** 2) / 2

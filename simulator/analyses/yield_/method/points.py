@@ -18,6 +18,7 @@ _PROBE, _FELT = 0.7, 0.35
 """A probe keeps the first share of a point, and moves one transistor by as much. That must gain the second
 share of what a move along the point would."""
 _DEEP, _LEAST_BARRIER, _BISECTIONS = 0.6, 2.0, 16
+_ZOOMS, _ON_RAY = 3, 13
 _FARTHEST = 3.0
 """No failing point needs shifts of so many times the supply."""
 
@@ -56,7 +57,7 @@ class Search:
     def nearest(self, start: Floats | None = None, known: Sequence[Point] = ()) -> Point | None:
         """Go from a start to a failing point. Return None if there is none, or if it is a `known` one."""
         scores = np.zeros(len(self._sigmas)) if start is None else start
-        steps, point = _NUDGE / self._sigmas[self._moving], None
+        steps = _NUDGE / self._sigmas[self._moving]
         for number in range(_MOST_STEPS):
             if self._overshot(scores):
                 if not scores.any():
@@ -72,14 +73,30 @@ class Search:
             if any(np.linalg.norm(point.scores - each.scores) < _APART for each in known):
                 return None
             if np.linalg.norm(step) < _SETTLED:
-                break
+                return point
             # Equal transistors stay equal, even where it is far likelier that only one of them is off.
             uneven = 1 + 0.2 * np.cos(np.arange(len(step))) * (start is None and number == 0)
             longest = self._desk.chip.devices.supply / 2 / np.abs(step * self._sigmas).max()
             scores = scores + step * uneven * min(1.0 if number < _PLAIN_STEPS else 0.6, longest)
             if np.abs(scores * self._sigmas).max() > _FARTHEST * self._desk.chip.devices.supply:
                 return None
-        return point
+        return self._on_ray(scores)
+
+    def _on_ray(self, scores: Floats) -> Point | None:
+        """Return the likeliest failure in the direction of some scores, where a search has not settled."""
+        along = scores / (np.linalg.norm(scores) or 1.0)
+        low, high = 0.0, 2 * float(np.linalg.norm(scores))
+        for _ in range(_ZOOMS):
+            lengths = np.linspace(low, high, _ON_RAY)
+            figures = self._figures(lengths[:, None] * along)
+            dues = figures[:, ATTEMPTS] + self._log_hold - figures[:, ACTION]
+            dues = np.where(figures[:, MARGIN] > 0, np.minimum(dues, 0.0), 0.0)
+            best = int(np.argmax(dues - lengths**2 / 2))
+            low, high = lengths[max(best - 1, 0)], lengths[min(best + 1, _ON_RAY - 1)]
+        if dues[best] == -math.inf:
+            return None
+        log_chance, sharp = float(dues[best] + log_ndtr(-lengths[best])), bool(dues[best] > -_LEAST_BARRIER)
+        return Point(lengths[best] * along, log_chance, sharp, 0.0 if sharp else float(figures[best, ACTION]))
 
     def _excess(self, scores: Floats) -> float:
         """Tell how far short of a failure a chip is. Below −1, it is too far past that for slopes to help."""

@@ -68,7 +68,10 @@ def build_bench(
             rest = rest._replace(limits=np.minimum(rest.limits, np.where(targets >= 0, full, np.inf)))
         rests.append(rest)
         onwards.append(onward)
-    return Bench(nominal, sigmas / model.technology.vt, rests, sorter.sites(), math.log(hold)), onwards
+    faulty = any(problem.start.faulty for problem in problems)
+    return Bench(
+        nominal, sigmas / model.technology.vt, rests, sorter.sites(), math.log(hold), faulty
+    ), onwards
 
 
 def _flips(problem: Problem, nominal: Chip, rest: Rest, control: Control) -> tuple[Numbers, Numbers]:

@@ -14,7 +14,7 @@ from simulator.running.control import Control
 
 Points = dict[int, list[Point]]
 _AT_ONCE = 8
-_ROUGH_TAIL, _TAIL = 1e-5, 1e-3
+_ROUGH_TAIL, TAIL = 1e-6, 1e-4
 """The share of the chance that may be left out, by the first point of each class and by all its points."""
 _FIRST_SCALES = 0.9, 1.0
 """For other nodes and for those of stored bits."""
@@ -100,7 +100,7 @@ def _completed(
     main = _main(log_totals(bench, members, rough), _ROUGH_TAIL)
     starts = {k: [each.scores for each in (*rough[k], *hints(k))] for k in main}
     points = {k: rough[k] for k in main} | find_points(bench, members, scales, starts, control)
-    return {k: points[k] for k in _main(log_totals(bench, members, points), _TAIL)}
+    return {k: points[k] for k in _main(log_totals(bench, members, points), TAIL)}
 
 
 def static_points(bench: Bench, members: list[Numbers], control: Control) -> Points:
