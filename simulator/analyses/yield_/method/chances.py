@@ -179,9 +179,9 @@ def _draw_line(
     rng = generator(seed, Purpose.CORRECTIONS, index)
     batch, place = divmod(int(np.searchsorted(cumulative, rng.random() * cumulative[-1])), mixture.size)
     chip = mixture.chips(batch)[place]
-    promises = modes.promises(chip[None])[0]
-    row = int(rng.choice(len(promises), p=softmax(promises)))
-    site, rivals = int(modes.sites[row]), modes.sites[np.argsort(-promises, kind="stable")]
+    promises = modes.promises(chip)
+    row = int(rng.choice(promises.rows, p=softmax(promises.logs)))
+    site, rivals = int(modes.sites[row]), modes.sites[promises.rows]
     rivals = rivals[np.sort(np.unique(rivals, return_index=True)[1])]
     vector = int(rng.choice(lines.bench.sites.vectors.row(site)))
     return lines.correct(

@@ -6,11 +6,13 @@ is counted once, and a poor point costs time but adds no bias.
 
 import math
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sparse
-from scipy.special import logsumexp, softmax
+from scipy.special import softmax
 
 from simulator.analyses.yield_.method.bench import Bench, Floats, Numbers
 from simulator.analyses.yield_.method.judge import Judge, log_failing
@@ -22,11 +24,35 @@ _NEAR, _MOST_NEAR = 1.5, 400
 """A site is solved on a chip that comes within so many σ of one of its sharp points."""
 _RIVAL, _MOST_RIVALS = 6.0, 16
 """And so are those whose promise is within this of the best."""
-_LEAST_PLAIN, _STATIC_SHARE = 0.05, 0.4
-_NUMBERS_AT_ONCE, _MOST_CHIPS = 2e6, 128
+_FAINT = 25.0
+"""A promise so far below the best counts as none."""
+_LEAST_PLAIN, _STATIC_SHARE = 0.05, 0.3
+_NUMBERS_AT_ONCE, _FEWEST_CHIPS, _MOST_CHIPS = 2e6, 8, 128
 
 
-class Modes(NamedTuple):
+class Promises(NamedTuple):
+    """For some `rows` of modes, the `logs` of their chances times their density over the true one at a chip.
+
+    The likeliest comes first. The chip may fail at the `suspects` among them.
+    """
+
+    rows: Numbers
+    logs: Floats
+    suspects: Numbers
+
+    @property
+    def log_total(self) -> float:
+        """ln of their sum."""
+        return _log_sum(self.logs)
+
+
+def _log_sum(logs: Floats) -> float:
+    best = float(logs.max(initial=-math.inf))
+    return best + math.log(np.exp(logs - best).sum()) if math.isfinite(best) else best
+
+
+@dataclass(frozen=True, eq=False)
+class Modes:
     """One row for each point of each site: its `scores` on the whole chip, and its guessed `log_chances`.
 
     Rows of one of the `patterns` are the same point of alike sites.
@@ -39,24 +65,28 @@ class Modes(NamedTuple):
     sites: Numbers
     patterns: Numbers
 
-    @property
+    @cached_property
     def log_total(self) -> float:
         """ln of the sum of the chances."""
-        return float(np.logaddexp.reduce(self.log_chances, initial=-math.inf))
+        return _log_sum(self.log_chances)
 
-    def promises(self, chips: Floats) -> Floats:
-        """Return ``[chip, row]``: ln of the row's chance times its density over the true one."""
-        return np.ascontiguousarray((self.scores @ chips.T).T) + (self.log_chances - self.lengths**2 / 2)
+    @cached_property
+    def _bases(self) -> Floats:
+        return self.log_chances - self.lengths**2 / 2
 
-    def suspects(self, promises: Floats) -> Numbers:
-        """Return the rows that one chip may fail at, the likeliest first."""
-        best = promises.max(initial=-math.inf)
-        rivals = np.flatnonzero(promises > best - _RIVAL)
-        rivals = rivals[np.argsort(-promises[rivals], kind="stable")[:_MOST_RIVALS]]
-        near = np.flatnonzero(
-            self.sharp & (promises - self.log_chances >= self.lengths * (self.lengths / 2 - _NEAR))
-        )
-        return np.append(rivals, near[np.argsort(-promises[near], kind="stable")[:_MOST_NEAR]])
+    @cached_property
+    def _near(self) -> Floats:
+        return np.where(self.sharp, self.log_chances + self.lengths * (self.lengths / 2 - _NEAR), math.inf)
+
+    def promises(self, chip: Floats) -> Promises:
+        """Take the scores of one chip."""
+        logs = self.scores @ chip + self._bases
+        best = logs.max(initial=-math.inf)
+        rows = np.flatnonzero(logs >= np.minimum(self._near, best - _FAINT))
+        rows = rows[np.argsort(-logs[rows], kind="stable")]
+        logs = logs[rows]
+        suspects = rows[logs > best - _RIVAL][:_MOST_RIVALS], rows[logs >= self._near[rows]][:_MOST_NEAR]
+        return Promises(rows, logs, np.concatenate(suspects))
 
 
 def member_chances(bench: Bench, members: Numbers, point: Point) -> Floats:
@@ -109,12 +139,15 @@ class Mixture:
 
     def __init__(self, bench: Bench, scales: Floats, static: Modes, noisy: Modes, seed: int) -> None:
         self.bench, self.scales, self.static, self.noisy, self._seed = bench, scales, static, noisy, seed
-        self.size = int(np.clip(_NUMBERS_AT_ONCE / max(len(bench.sigmas), len(noisy.sites)), 4, _MOST_CHIPS))
+        self.size = int(
+            np.clip(_NUMBERS_AT_ONCE / max(len(bench.sigmas), len(noisy.sites)), _FEWEST_CHIPS, _MOST_CHIPS)
+        )
         self._totals = np.array([static.log_total, noisy.log_total])
         shares = np.array([_STATIC_SHARE, 1 - _STATIC_SHARE]) * np.isfinite(self._totals)
         # Where many chips fail, plain ones serve best.
         shares *= 1 - np.clip(np.exp(np.minimum(self._totals, 0)), _LEAST_PLAIN, 1 - _LEAST_PLAIN)
         self._shares = np.append(shares, 1 - shares.sum())
+        self._patterns = int(noisy.patterns.max(initial=-1)) + 1
         self._cumulative = [np.cumsum(np.exp(each.log_chances - each.log_total)) for each in (static, noisy)]
 
     def chips(self, index: int) -> Floats:
@@ -133,31 +166,32 @@ class Mixture:
 
     def batch(self, index: int, tick: Callable[[], object]) -> Batch:
         """Draw and judge some chips."""
-        chips, judge, noisy = self.chips(index), Judge(self.bench, self.scales), self.noisy
-        promises, densities = (self.static.promises(chips), noisy.promises(chips)), [np.zeros(self.size)]
-        densities[0] += math.log(self._shares[2])
-        for each, share, total in zip(promises, self._shares, self._totals, strict=False):
-            if share:
-                densities.append(logsumexp(each, axis=1) + math.log(share) - total)
-        log_weights, exposures = -np.logaddexp.reduce(densities), np.empty(self.size)
-        for k, chip in enumerate(chips):
+        judge, noisy, blames = Judge(self.bench, self.scales), self.noisy, []
+        log_weights, exposures = np.empty((2, self.size))
+        for k, chip in enumerate(self.chips(index)):
             tick()
             judge.take(chip)
-            exposures[k] = self._exposure(judge, promises[0][k], promises[1][k])
-        blame = np.zeros(noisy.patterns.max(initial=-1) + 1)
-        if len(blame) and exposures.max() > -math.inf:
-            shares = softmax(log_weights + log_failing(exposures)) @ softmax(promises[1], axis=1)
-            blame = np.bincount(noisy.patterns, shares)
+            promises = self.static.promises(chip), noisy.promises(chip)
+            densities = [
+                each.log_total + math.log(share) - total
+                for each, share, total in zip(promises, self._shares, self._totals, strict=False)
+                if share
+            ]
+            log_weights[k] = -np.logaddexp.reduce(densities, initial=math.log(self._shares[2]))
+            exposures[k] = self._exposure(judge, *promises)
+            shares = np.exp(promises[1].logs - promises[1].log_total)
+            blames.append(np.bincount(noisy.patterns[promises[1].rows], shares, self._patterns))
+        failing = log_weights + log_failing(exposures)
+        blame = softmax(failing) @ blames if failing.max() > -math.inf else np.zeros(self._patterns)
         return Batch(log_weights, exposures, blame)
 
-    def _exposure(self, judge: Judge, static: Floats, promises: Floats) -> float:
+    def _exposure(self, judge: Judge, static: Promises, noisy: Promises) -> float:
         """The sites that are not solved add their promise, where that stands for a rate."""
-        noisy = self.noisy
-        sites = list(dict.fromkeys(noisy.sites[noisy.suspects(promises)].tolist()))
-        others = set(self.static.sites[self.static.suspects(static)].tolist()).difference(sites)
+        modes = self.noisy
+        sites = list(dict.fromkeys(modes.sites[noisy.suspects].tolist()))
+        others = set(self.static.sites[static.suspects].tolist()).difference(sites)
         exposure = judge.exposure(sites, sorted(others))
-        if exposure < math.inf and not noisy.sharp.all():
-            unsolved = promises[~noisy.sharp & ~np.isin(noisy.sites, sites, kind="table")]
-            best = unsolved.max(initial=exposure)
-            exposure = best + math.log(np.exp(unsolved - best).sum() + math.exp(exposure - best))
-        return float(exposure)
+        if exposure < math.inf and len(soft := np.flatnonzero(~modes.sharp[noisy.rows])):
+            unsolved = noisy.logs[soft[~np.isin(modes.sites[noisy.rows[soft]], sites)]]
+            exposure = _log_sum(np.append(unsolved, exposure))
+        return exposure

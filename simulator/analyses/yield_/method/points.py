@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +19,7 @@ _PROBE, _FELT = 0.7, 0.35
 """A probe keeps the first share of a point, and moves one transistor by as much. That must gain the second
 share of what a move along the point would."""
 _DEEP, _LEAST_BARRIER, _BISECTIONS = 0.6, 2.0, 16
-_ZOOMS, _ON_RAY = 3, 13
+_ZOOMS, _ON_RAY, _MOST_PAIRED, _ALIKE = 3, 13, 6, 0.3
 _FARTHEST = 3.0
 """No failing point needs shifts of so many times the supply."""
 
@@ -152,7 +153,18 @@ class Search:
             ):
                 found.append(point)
                 pending += self._probes(point)
-        return sorted(found, key=lambda each: -each.log_chance)
+        found.sort(key=lambda each: -each.log_chance)
+        return found + self._ridges(found[:_MOST_PAIRED])
+
+    def _ridges(self, points: list[Point]) -> list[Point]:
+        """Chips that fail half-way between two near points would else get large weights."""
+        found = (
+            self._on_ray((one.scores + other.scores) / 2)
+            for one, other in combinations(points, 2)
+            if one.scores @ other.scores > _ALIKE * (one.scores @ one.scores)
+            and np.linalg.norm(one.scores - other.scores) > 3 * _APART
+        )
+        return [each for each in found if each and each.log_chance > points[0].log_chance - _MINOR]
 
     def _probes(self, point: Point) -> list[Floats]:
         length = float(np.linalg.norm(point.scores))

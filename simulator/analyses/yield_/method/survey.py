@@ -16,8 +16,8 @@ Points = dict[int, list[Point]]
 _AT_ONCE = 8
 _ROUGH_TAIL, TAIL = 1e-6, 1e-4
 """The share of the chance that may be left out, by the first point of each class and by all its points."""
-_FIRST_SCALES = 0.9, 1.0
-"""For other nodes and for those of stored bits."""
+_FIRST_SCALES = np.array([0.9, 1.2, 1.0])
+"""For a node that fails by itself, one that flips a follower, and one of a stored bit."""
 _ROUNDS, _PER_ROUND, _DOUBT, _MATTERS, _SETTLED = 6, 6, 0.2, 3.0, 2.0
 _CLOSE = 1.4
 """A barrier needs no more mending if its chance is right to this factor."""
@@ -109,18 +109,26 @@ def static_points(bench: Bench, members: list[Numbers], control: Control) -> Poi
     return _completed(bench, members, None, rough, lambda k: (), control)
 
 
+def _families(bench: Bench, members: list[Numbers]) -> Numbers:
+    """Return by class its place in `_FIRST_SCALES`."""
+    sites, origins = bench.sites, bench.sites.origins
+    families = (
+        1 if sites.followers[k] >= 0 else 2 * (bench.rests[sites.vectors.row(k)[0]].weights[origins[k]] != 0)
+        for k in (own[0] for own in members)
+    )
+    return np.fromiter(families, np.int64)
+
+
 def first_scales(bench: Bench, members: list[Numbers]) -> Floats:
     """Return by class what its barrier counts before any rate is sampled."""
-    sites, origins = bench.sites, bench.sites.origins
-    stores = (bench.rests[sites.vectors.row(own[0])[0]].weights[origins[own[0]]] != 0 for own in members)
-    return np.array([_FIRST_SCALES[int(each)] for each in stores])
+    return _FIRST_SCALES[_families(bench, members)]
 
 
 def noisy_points(lines: Lines, members: list[Numbers], static: Points, control: Control) -> Points:
     """Return by class the points at which a chip fails within the hold time. This mends ``lines.scales``."""
     bench, scales = lines.bench, lines.scales
     points = find_points(bench, members, scales, dict.fromkeys(range(len(members))), control)
-    first, tried, settled = scales.copy(), np.zeros(len(scales), np.bool_), set[int]()
+    families, tried, settled = _families(bench, members), np.zeros(len(scales), np.bool_), set[int]()
     for number in range(_ROUNDS):
         totals = log_totals(bench, members, points)
         hopes = {
@@ -139,9 +147,8 @@ def noisy_points(lines: Lines, members: list[Numbers], static: Points, control: 
         for k, each in zip(chosen, found, strict=True):
             scales[k], tried[k] = scales[k] * min(max(each.scale, 0.3), 2.0), True
             settled.update([k] * (not abs(each.excess) > _SETTLED or 1 / _CLOSE < each.factor < _CLOSE))
-        for kind in _FIRST_SCALES:
-            if (known := tried & (first == kind)).any():
-                scales[~tried & (first == kind)] = np.median(scales[known])
+        for family in np.unique(families[tried]):
+            scales[~tried & (families == family)] = np.median(scales[tried & (families == family)])
         for k, (point,) in points.items():
             change = point.leverage * (scales[k] / before[k] - 1)
             points[k] = [point._replace(log_chance=min(point.log_chance - change, 0.0))]
