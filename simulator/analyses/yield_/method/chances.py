@@ -10,7 +10,7 @@ from scipy.special import logsumexp, softmax, stdtrit
 
 from simulator.analyses.yield_.method.bench import Floats, Numbers
 from simulator.analyses.yield_.method.judge import log_due_of, log_failing
-from simulator.analyses.yield_.method.lines import Correction, Lines
+from simulator.analyses.yield_.method.lines import GUESS_ERROR, Correction, Lines
 from simulator.analyses.yield_.method.mixture import Batch, Mixture, place_points
 from simulator.analyses.yield_.method.sites import build_bench
 from simulator.analyses.yield_.method.survey import (
@@ -33,6 +33,8 @@ _LEAST_CHIPS, _LEAST_LARGE_CHIPS, _LARGE = 2000, 400, 20_000
 _MOST_CHIPS, _MOST_RATES = 400, 25
 """Sampling gives up after so many times what a scatter of 1 would need."""
 _LEAST_RATES, _LEAST_MINOR_RATES, _MINOR_NOISE = 24, 8, 0.3
+_LEAST_MISSES, _LEAST_MISS = 4, 0.3
+"""So many sampled rates vouch for the least action, but never to better than the second in ln."""
 _MINOR_STATIC = 1e-3
 _COMMON, _HOPELESS = 0.3, 25.0
 _MOST_DOUBTED = 0.1
@@ -220,10 +222,24 @@ def _factor(corrections: list[Correction]) -> Estimate:
     return Estimate(log_mean, log_mean - reach, log_mean + reach, error)
 
 
+def _rescaled(corrections: list[Correction]) -> list[Correction]:
+    """Let the sampled rates show how far off those of the least action are."""
+    misses = np.array([each.miss for each in corrections if math.isfinite(each.miss)])
+    if (count := len(misses)) < _LEAST_MISSES:
+        return corrections
+    doubt = float(stdtrit(count - 1, 0.975) * misses.std(ddof=1)) / math.sqrt(count) + _LEAST_MISS
+    gain, left = float(misses.mean()) / GUESS_ERROR, min(doubt / GUESS_ERROR, 1.0)
+    return [
+        each._replace(factor=each.factor * math.exp(gain * each.reach), reach=left * each.reach)
+        for each in corrections
+    ]
+
+
 def _corrected(
     fail: Estimate, log_due: float, wrong: Estimate, corrections: list[Correction]
 ) -> tuple[Estimate, float]:
     """The errors of the two samplings are independent. That of rates that were not sampled comes on top."""
+    corrections = _rescaled(corrections)
     factor = _factor(corrections)
     unsampled = float(
         np.average(

@@ -27,15 +27,17 @@ _MOST_SITES, _MOST_ORIGINS, _MINOR = 24, 4, 8.0
 _STRONG = 1.0
 """Past so many σ, shifts decide which way a flip takes."""
 _FAR_OFF, _MOST_MEASURES, _LEAST_OFFSET = 5.0, 3, 200.0
-_GUESS_ERROR = 4.6
-"""How far ln of a rate may be from that of its least action."""
+GUESS_ERROR = 4.6
+"""How far ln of a rate may be from that of its least action, unless samples show otherwise."""
+_JUMPS, _DEAR_JUMPS, _DEAR_LINES, _SENSITIVE = 4e7, 6e8, 6, 0.15
+"""What a rate may cost. The first lines pay more, if their chance would else be off by the last."""
 
 
 class Correction(NamedTuple):
     """A line has `factor` times the guessed failures due, and its barriers count `scale` times.
 
     `excess` is ln of the true rate over the guess. Unless that was `sampled`, ln of the factor may be off
-    by `reach`.
+    by `reach`. If it was, `miss` is ln of it over the rate of the least action.
     """
 
     factor: float
@@ -45,6 +47,7 @@ class Correction(NamedTuple):
     leaps: bool
     reach: float
     doubt: str | None
+    miss: float = math.nan
 
 
 _NO_MATTER = Correction(1.0, 1.0, 0.0, False, False, 0.0, None)
@@ -167,37 +170,40 @@ class Lines:
             barrier = float(found[1, logs.argmax()])
             return float(np.logaddexp.reduce(logs)) + barrier + log_hold, barrier
 
-        def sample(place: float, attempt: int) -> Rate | None:
+        def sample(place: float, attempt: int, jumps: float) -> Rate | None:
             judge.take(across + place * along, moving)
-            return measure(
-                self.problems[vector], judge, vector, asked, _MOST_MEASURES * run + attempt, control
-            )
+            own_run = (_MOST_MEASURES + 1) * run + attempt
+            return measure(self.problems[vector], judge, vector, asked, jumps, own_run, control)
 
-        return _corrected(_Line(figures, length or None), sample, log_hold, luck)
+        return _corrected(_Line(figures, length or None), sample, log_hold, luck, run < _DEAR_LINES)
 
 
 def _corrected(
-    line: _Line, sample: Callable[[float, int], Rate | None], log_hold: float, luck: float
+    line: _Line, sample: Callable[[float, int, float], Rate | None], log_hold: float, luck: float, dear: bool
 ) -> Correction:
     """Where a rate is far off, the barriers are scaled, and it is sampled again where it then matters."""
     scale, guessed, found = 1.0, line.log_due(1.0, 0.0), _NO_MATTER
-    for attempt in range(_MOST_MEASURES):
+    jumps = _JUMPS
+    for attempt in range(_MOST_MEASURES + dear):
         figures = line.at(place := line.decisive(scale, luck))
         if figures is None:
             break
-        if (rate := sample(place, attempt)) is None:
+        if (rate := sample(place, attempt, jumps)) is None:
             return found if attempt else found._replace(doubt=NO_RATE)
         attempts, barrier = figures[0] - log_hold, figures[1]
         expected, logs = attempts - scale * barrier, np.array([rate.log_mean, *rate.logs])
         if not (sampled := len(rate.logs) > 1):
-            logs = rate.log_mean + _GUESS_ERROR * np.array([0, -1, 1])
+            logs = rate.log_mean + GUESS_ERROR * np.array([0, -1, 1])
         offsets = np.maximum(logs - expected, -_LEAST_OFFSET).tolist()
         mean, *others = (math.exp(min(line.log_due(scale, each) - guessed, 300)) for each in offsets)
         # The scatter of a rate biases any curved function of it, and the jackknife takes that out.
         factor = mean + sampled * (len(others) - 1) * (mean - float(np.mean(others)))
         reach = 0.0 if sampled else math.log((others[1] + 1e-300) / (others[0] + 1e-300)) / 2
         scale = min(max(scale - offsets[0] / max(barrier, 1.0), 0.05), 20.0)
-        found = Correction(factor, scale, offsets[0], sampled, rate.leaps, reach, rate.doubt)
+        excess, miss = rate.log_mean - attempts + barrier, rate.log_mean - rate.planned
+        found = Correction(factor, scale, excess, sampled, rate.leaps, reach, rate.doubt, miss)
         if abs(offsets[0]) < _FAR_OFF or rate.log_mean == -math.inf or line.decisive(scale, luck) == place:
-            return found._replace(excess=rate.log_mean - attempts + barrier)
+            if not dear or jumps == _DEAR_JUMPS or reach < _SENSITIVE or rate.doubt:
+                break
+            jumps = _DEAR_JUMPS
     return found

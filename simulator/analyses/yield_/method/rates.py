@@ -22,17 +22,21 @@ from simulator.engine.margins.balance import Chip
 from simulator.running.control import Control
 
 REPLICAS = 2
-_EFFORT, _MOST_JUMPS, _JUMPS_PER_LEAP, _MINOR = 0.4, 4e7, 20, 5.0
+_EFFORT, _JUMPS_PER_LEAP, _MINOR = 0.4, 20, 5.0
 SHORT_HOLD = "--hold is too short for the circuit to come to rest between failures; use tran"
 NO_RATE = "the rate of a weak chip could not be sampled"
 
 
 class Rate(NamedTuple):
-    """ln of the rate from each replica, or one from the least action where sampling would take too long."""
+    """ln of the rate from each replica, or one from the least action where sampling would take too long.
+
+    `planned` is that of the least action beside sampled ones.
+    """
 
     logs: list[float]
     leaps: bool = False
     doubt: str | None = None
+    planned: float = math.nan
 
     @property
     def log_mean(self) -> float:
@@ -60,9 +64,9 @@ def question(onward: Onward, origin: int, follower: int) -> Question:
 
 
 def measure(
-    problem: Problem, judge: Judge, vector: int, asked: Question, run: int, control: Control
+    problem: Problem, judge: Judge, vector: int, asked: Question, jumps: float, run: int, control: Control
 ) -> Rate | None:
-    """Sample the rate of the chip that a judge holds. Return None if it is wrong at rest."""
+    """Sample the rate of a judge's chip, if about so many `jumps` do. Return None if it is wrong at rest."""
     rest = judge.bench.rests[vector]
     units = rest.unit[neighbourhood(problem.model, sorted(problem.with_loops(asked.core)))]
     nodes = np.sort(
@@ -93,9 +97,10 @@ def measure(
     if not routes:
         return Rate([-math.inf] * REPLICAS)
     short = judge.bench.log_hold < math.log(RARE * min(route.seconds for route in routes))
-    if sum(map(_cost, routes)) > _MOST_JUMPS or short:
+    planned = float(np.logaddexp.reduce([route.log_rate for route in routes]))
+    if sum(map(_cost, routes)) > jumps or short:
         doubt = SHORT_HOLD if short else NO_RATE if part.has_traps else None
-        return Rate([float(np.logaddexp.reduce([route.log_rate for route in routes]))], doubt=doubt)
+        return Rate([planned], doubt=doubt)
     replicas = [
         [
             ForwardFlux(survey, route, int(_EFFORT * trials_of(route)), REPLICAS * run + k, control).sample()
@@ -105,7 +110,8 @@ def measure(
     ]
     logs = [float(np.logaddexp.reduce(list(map(log_rate_of, each)))) for each in replicas]
     stuck = any(replica.stuck for each in replicas for replica in each)
-    return Rate(logs, any(map(leaps_pay, routes)), NO_RATE if stuck or max(logs) == -math.inf else None)
+    doubt = NO_RATE if stuck or max(logs) == -math.inf else None
+    return Rate(logs, any(map(leaps_pay, routes)), doubt, planned)
 
 
 def _posed(problem: Problem, chip: Chip, nodes: Numbers, asked: Question) -> Problem:
