@@ -30,9 +30,9 @@ class Case(NamedTuple):
 
 
 CASES = (
-    Case("inv_1", {"A": 0}, "Y", 1, 0.13),
+    Case("inv_1", {"A": 0}, "Y", 1, 0.11),
     Case("nor3_1", {"A": 0, "B": 0, "C": 0}, "Y", 1, 0.17),
-    Case("and2_1", {"A": 1, "B": 0}, "X", 0, 0.15),
+    Case("or2_1", {"A": 0, "B": 0}, "X", 0, 0.17),
     Case("dfxtp_1", {"CLK": 0, "D": 0}, "Q", 1, 0.19),
 )
 

@@ -44,14 +44,14 @@ def count(circuit: simulator.Circuit, chips: int, hold: float, **options: Any) -
 
 
 @click.command(help=__doc__)
-@click.option("--chips", default=4000, show_default=True)
-@click.option("--hold", default=5e-6, show_default=True, help="In seconds.")
+@click.option("--chips", default=2000, show_default=True)
+@click.option("--hold", default=2e-6, show_default=True, help="In seconds.")
 @click.option("--case", "cases", type=(float, float), multiple=True, help="A supply and a σ, in volts.")
 def main(chips: int, hold: float, cases: tuple[tuple[float, float], ...]) -> None:
     """Run an adder of two bits."""
     warnings.simplefilter("ignore", simulator.ModelWarning)
     rows = []
-    for vdd, sigma in cases or ((0.15, 0.02), (0.16, 0.03)):
+    for vdd, sigma in cases or ((0.12, 0.015), (0.125, 0.022)):
         with tempfile.TemporaryDirectory() as folder:
             (path := Path(folder) / "adder.v").write_text(ADDER)
             circuit = simulator.load(path, vdd=vdd)
