@@ -96,7 +96,7 @@ def kill(arguments, name, saves):
         "tran --netlist rd53.v --time 20us --sample 2n --threshold 35mV --clock x0=1us",
         "rare --netlist chain16.v --threshold 45mV --samples 30 --levels 0 --transients 1",
         "reliability --netlist rd53.v --threshold 50mV --vectors 3 --weakest 3 --rel-error 0.15",
-        "yield --netlist chain16.v --vdd 120mV --sigma-vth 10mV --hold 1ms --rel-error 0.5",
+        "yield --cell latch --init q=1 --vdd 90mV --sigma-vth 5mV --hold 1ms --rel-error 0.5",
         "retention --vdd 90mV --pull-down 0.4 --pull-up 0.4 --sigma-dv 1mV --hold 1us --cells 8",
     ],
 )

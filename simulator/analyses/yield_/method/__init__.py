@@ -1,1 +1,1 @@
-"""From a circuit to the chance that a chip fails, at one supply. docs/methods.md explains the steps."""
+"""From a circuit to the chance that a chip fails, at one supply. docs/commands/yield.md explains the steps."""

@@ -58,17 +58,12 @@ class Search:
     def nearest(self, start: Floats | None = None, known: Sequence[Point] = ()) -> Point | None:
         """Go from a start to a failing point. Return None if there is none, or if it is a `known` one."""
         scores = np.zeros(len(self._sigmas)) if start is None else start
-        steps = _NUDGE / self._sigmas[self._moving]
         for number in range(_MOST_STEPS):
             if self._overshot(scores):
                 if not scores.any():
                     return Point(scores, 0.0, True, 0.0)
                 scores = self._drawn_back(scores)
-            rows = np.tile(scores, (1 + len(steps), 1))
-            rows[1 + np.arange(len(steps)), self._moving] += steps
-            figures, slopes = self._figures(rows), np.zeros((len(scores), 3))
-            slopes[self._moving] = (figures[1:] - figures[0]) / steps[:, None]
-            if (point := self._linear(scores, figures[0], slopes)) is None:
+            if (point := self._linear(scores, *self._slopes(scores))) is None:
                 return None
             step = point.scores - scores
             if any(np.linalg.norm(point.scores - each.scores) < _APART for each in known):
@@ -82,6 +77,17 @@ class Search:
             if np.abs(scores * self._sigmas).max() > _FARTHEST * self._desk.chip.devices.supply:
                 return None
         return self._on_ray(scores)
+
+    def _slopes(self, scores: Floats) -> tuple[Floats, Floats]:
+        """Return the figures and their slopes. Short of a failure, the barrier's root is about linear."""
+        steps = np.where(scores[self._moving] > 0, -_NUDGE, _NUDGE) / self._sigmas[self._moving]
+        rows = np.tile(scores, (1 + len(steps), 1))
+        rows[1 + np.arange(len(steps)), self._moving] += steps
+        figures, slopes = self._figures(rows), np.zeros((len(scores), 3))
+        changes, roots = figures[1:] - figures[0], np.sqrt(figures[:, ACTION])
+        changes[:, ACTION] = 2 * roots[0] * (roots[1:] - roots[0])
+        slopes[self._moving] = changes / steps[:, None]
+        return figures[0], slopes
 
     def _on_ray(self, scores: Floats) -> Point | None:
         """Return the likeliest failure in the direction of some scores, where a search has not settled."""

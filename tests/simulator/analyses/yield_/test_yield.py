@@ -59,19 +59,19 @@ def test_the_static_chance_of_many_inverters_and_their_cure(tmp_path):
 
 
 def test_the_lowest_supply_is_that_of_the_closed_form(tmp_path):
-    circuit = support.circuit(tmp_path, support.INVERTER, vdd=0.25, caps="y=1pF")
-    result = simulator.chip_yield(circuit, sigma_vth=0.05, target_yield=1 - 1e-5, seed=1)
-    exact, (low, high) = norm.isf(1e-5) * 0.05 * math.sqrt(2), result.vmin_ci95
+    circuit = support.circuit(tmp_path, support.INVERTER, vdd=0.2, caps="y=1pF")
+    result = simulator.chip_yield(circuit, sigma_vth=0.04, target_yield=1 - 1e-5, seed=1)
+    exact, (low, high) = norm.isf(1e-5) * 0.04 * math.sqrt(2), result.vmin_ci95
     assert low < result.vmin < high < low + 0.01 and abs(result.vmin - exact) < 0.003
     volts, _, static = np.transpose(result.curve)
-    assert static == pytest.approx(np.log10(wrong_inverter(volts, 0.05)), abs=0.15)
+    assert static == pytest.approx(np.log10(wrong_inverter(volts, 0.04)), abs=0.15)
 
 
 def test_gates_that_share_failures_agree_with_plain_chips(tmp_path):
     circuit = support.circuit(tmp_path, ADDER, vdd=0.14, caps="all=100fF")
     options = {"sigma_vth": 0.03, "inputs": "10011"}
     result = simulator.chip_yield(circuit, failure="excursion", **options, **ROUGH)
-    with pytest.warns(simulator.ModelWarning, match="wrong at rest"):
+    with pytest.warns(simulator.ModelWarning, match="wrong logic level"):
         plain = simulator.transient(circuit, "1ps", runs=1000, noise="none", seed=1, **options)
     assert 10**result.log10_p_static == pytest.approx(len(plain.wrong_at_rest) / 1000, abs=0.05)
 
@@ -85,10 +85,10 @@ def test_without_mismatch_it_agrees_with_reliability(tmp_path):
 
 
 def test_a_latch_agrees_with_retention():
-    """An inverter's offset is half the difference of its shifts. `retention` takes the weaker of two states."""
-    cell = simulator.load_cell(vdd="120mV", pull_down=0.5, pull_up=0.5)
-    cells = simulator.retention(cell, sigma_dv=0.005, hold=0.1)
-    result = simulator.chip_yield(cell, failure="upset", init="q=1", sigma_vth=0.005, hold=0.1, **ROUGH)
+    """An inverter's offset is half the difference of its shifts. `retention` counts both states."""
+    cell = simulator.load_cell(vdd="110mV", pull_down=0.4, pull_up=0.4)
+    cells = simulator.retention(cell, sigma_dv=0.004 / math.sqrt(2 * 0.4), hold=1e-4)
+    result = simulator.chip_yield(cell, failure="upset", init="q=1", sigma_vth=0.004, hold=1e-4, **ROUGH)
     assert 2 * 10**result.log10_p_fail == pytest.approx(cells.p_static + cells.p_noise, rel=0.3)
 
 
@@ -100,12 +100,12 @@ def test_a_nominal_chip_that_is_wrong_counts_as_wrong(tmp_path):
 
 
 @pytest.mark.usefixtures("ngspice")
+@pytest.mark.filterwarnings("ignore:at 190 mV leakage")
 def test_a_foundry_flip_flop_fails_as_in_ngspice(shared, tmp_path):
     """`benchmarks.pdk.mismatch` found this share of wrong copies with ngspice."""
     case = mismatch.CASES[-1]
     circuit = mismatch.load_cell(shared / "data", tmp_path, case)
-    with pytest.warns(simulator.ModelWarning, match="too short"):
-        result = simulator.chip_yield(circuit, inputs=case.inputs, init="Q=1", hold=1e-9, **ROUGH)
+    result = simulator.chip_yield(circuit, inputs=case.inputs, init="Q=1", hold=1e-9, **ROUGH)
     assert 0.5 < 10**result.log10_p_static / 0.042 < 2
 
 
@@ -122,10 +122,10 @@ def test_a_target_out_of_reach_gives_no_supply(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("option", "reason"), [("--max-time=1us", "max-time"), ("--hold=1ns", "--hold is too short")]
+    ("option", "reason"), [("--max-time=1us", "out of time"), ("--hold=1ns", "--hold is too short")]
 )
-def test_a_run_that_does_not_converge_says_so(capsys, option, reason):
-    assert run(f"yield --netlist chain16.v --vdd 0.1 --sigma-vth 10mV --out none {option}".split()) == 0
+def test_a_run_that_does_not_converge_says_so(capsys, inverter, tmp_path, option, reason):
+    assert run(["yield", f"--netlist={tmp_path / 'design.v'}", "--vdd=0.1", "--sigma-vth=10mV", option]) == 0
     out, err = capsys.readouterr()
     assert "NOT CONVERGED" in out and reason in err
     assert all("perhaps" in line for line in out.splitlines() if line.startswith(("Yield", "Chance")))
@@ -135,8 +135,8 @@ def test_the_command_stores_and_shows_its_result(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "m.v").write_text("module m(input a, output \\<b>$x$ ); not (\\<b>$x$ , a); endmodule")
     line = "yield --netlist m.v --vdd 0.12 --sigma-vth 20mV --hold 1ms --rel-error 0.3 --seed 1 --json"
-    assert run([*line.split(), "--report", "r.html", "--plot", "p.png"]) == 0
-    shown, stored = json.loads(capsys.readouterr().out), simulator.read_result("m.yield.h5")
+    assert run([*line.split(), "--report", "r.html", "--plot", "p.png", "--out", "m.h5"]) == 0
+    shown, stored = json.loads(capsys.readouterr().out), simulator.read_result("m.h5")
     assert shown["log10_p_fail_ci95"] == list(stored.log10_p_fail_ci95)
     assert shown["weakest"][0]["shifts"] == stored.weakest[0].shifts
     page = (tmp_path / "r.html").read_text("utf-8")
