@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import click
+import h5py
 from scipy.stats import binomtest
 
 import simulator
@@ -23,8 +24,8 @@ endmodule"""
 _CHIPS_AT_ONCE = 250
 
 
-def count(circuit: simulator.Circuit, chips: int, hold: float, **options: Any) -> int:
-    """Return how many chips have an event at an output."""
+def count(circuit: simulator.Circuit, chips: int, hold: float, out: Path, **options: Any) -> int:
+    """Return how many chips have an event at an output. Only a result in a file keeps all events."""
     failed = 0
     for seed in range(chips // _CHIPS_AT_ONCE):
         result = simulator.transient(
@@ -35,16 +36,17 @@ def count(circuit: simulator.Circuit, chips: int, hold: float, **options: Any) -
             noise="thermal",
             save="none",
             seed=seed,
+            out=out,
             **options,
         )
-        with result._store.open() as file:
+        with h5py.File(out) as file:
             events, names = file["events"][()], list(result.nodes)
         failed += len({each["run"] for each in events if names[each["node"]] in circuit.outputs})
     return failed
 
 
 @click.command(help=__doc__)
-@click.option("--chips", default=2000, show_default=True)
+@click.option("--chips", default=1000, show_default=True)
 @click.option("--hold", default=2e-6, show_default=True, help="In seconds.")
 @click.option("--case", "cases", type=(float, float), multiple=True, help="A supply and a σ, in volts.")
 def main(chips: int, hold: float, cases: tuple[tuple[float, float], ...]) -> None:
@@ -59,7 +61,8 @@ def main(chips: int, hold: float, cases: tuple[tuple[float, float], ...]) -> Non
         began = time.perf_counter()
         result = simulator.chip_yield(circuit, hold=hold, seed=1, **options)
         middle = time.perf_counter()
-        failed = count(circuit, chips, hold, **options)
+        with tempfile.TemporaryDirectory() as folder:
+            failed = count(circuit, chips, hold, Path(folder) / "chips.h5", **options)
         ratio = (time.perf_counter() - middle) / (middle - began)
         logs = (result.log10_p_fail, *result.log10_p_fail_ci95, result.log10_p_static)
         ours = [math.nan if each is None else 10**each for each in logs]
