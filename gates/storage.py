@@ -11,18 +11,22 @@ from lut.common.errors import Source
 class Register(NamedTuple):
     """A stored bit. It starts at `initial`, and `holds` gives the level of each net while `output` is 1.
 
-    Its `data` nets decide which bit it takes.
+    Its `data` nets decide which bit it takes, at an edge of its `clock`. A latch has None for that. Its own
+    gates drive the `nets`.
     """
 
     output: str
     holds: tuple[tuple[str, bool], ...]
     initial: bool
     data: tuple[str, ...]
+    clock: str | None
+    nets: tuple[str, ...]
 
     def renamed(self, names: Mapping[str, str]) -> "Register":
         """Return the same on other nets."""
         holds = tuple((names[net], level) for net, level in self.holds)
-        return Register(names[self.output], holds, self.initial, tuple(names[net] for net in self.data))
+        data, nets = (tuple(names[net] for net in each) for each in (self.data, self.nets))
+        return Register(names[self.output], holds, self.initial, data, self.clock and names[self.clock], nets)
 
 
 class Pins(NamedTuple):
@@ -55,4 +59,4 @@ def compose_register(
         nands |= {sets: (pins.clock, pins.data, pins.clear), resets: (pins.clock, sets, pins.preset)}
     wired = {net: tuple(pin for pin in inputs if pin is not None) for net, inputs in nands.items()}
     gates = [Gate(CELLS[f"NAND{len(inputs)}"], inputs, net, source) for net, inputs in wired.items()]
-    return gates, Register(q, tuple(holds), initial, (pins.data,))
+    return gates, Register(q, tuple(holds), initial, (pins.data,), pins.clock if edge else None, tuple(nands))

@@ -55,7 +55,8 @@ BIAS, GAIN, DEVICE = 0, 1, 5
 """The workspace rows that a caller fills: each transistor's gate voltage, factor on its rates, and table."""
 INNER = 3
 """The row in which a network leaves the voltages of its terminals."""
-_RATE, _U = 2, 4
+RATE, _U = 2, 4
+"""In the first it leaves the `a` of its elements."""
 
 
 @inline
@@ -115,17 +116,17 @@ def network_forward(
             source = work[INNER, networks.transistors[start + k, 1]]
             drain = work[INNER, networks.transistors[start + k, 2]]
             exponent = log_conductance(devices, int(most(work[DEVICE, k])), work[BIAS, k], source, drain)
-            work[_RATE, k] = work[GAIN, k] * math.exp(exponent)
+            work[RATE, k] = work[GAIN, k] * math.exp(exponent)
         for k in range(joins):
             row = first_join + k
-            lower, upper = work[_RATE, networks.joins[row, 0]], work[_RATE, networks.joins[row, 1]]
+            lower, upper = work[RATE, networks.joins[row, 0]], work[RATE, networks.joins[row, 1]]
             in_series = networks.joins[row, 3] >= 0
-            work[_RATE, count + k] = lower * (upper / (lower + upper)) if in_series else lower + upper
+            work[RATE, count + k] = lower * (upper / (lower + upper)) if in_series else lower + upper
         change = 0.0
         for row in range(first_join + joins - 1, first_join - 1, -1):
             inner = networks.joins[row, 3]
             if inner >= 0:
-                lower, upper = work[_RATE, networks.joins[row, 0]], work[_RATE, networks.joins[row, 1]]
+                lower, upper = work[RATE, networks.joins[row, 0]], work[RATE, networks.joins[row, 1]]
                 u = lower * work[_U, networks.joins[row, 2]] + upper * work[_U, networks.joins[row, 4]]
                 work[_U, inner] = u / (lower + upper)
                 volts = -math.log(work[_U, inner])
@@ -133,7 +134,7 @@ def network_forward(
                 work[INNER, inner] = volts
         if most(change) < tolerance:
             break
-    return work[_RATE, count + joins - 1]
+    return work[RATE, count + joins - 1]
 
 
 @routine

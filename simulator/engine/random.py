@@ -39,6 +39,10 @@ class Purpose(IntEnum):
     MISMATCH = 10
     TILTED_CHIPS = 11
     CORRECTIONS = 12
+    SEQUENCES = 13
+    CASES = 14
+    PATHS = 15
+    STRIKES = 16
 
 
 def choose_seed(seed: int | None) -> int:

@@ -29,7 +29,7 @@ class Clock:
 
     def __post_init__(self) -> None:
         what = f"--clock {self.input}"
-        period = _period(self.period, f"{what}: period")
+        period = parse_period(self.period, f"{what}: period")
         duty = _duty(self.duty, f"{what}: duty")
         delay = parse_quantity(self.delay, "s", f"{what}: delay")
         if delay < 0:
@@ -88,7 +88,8 @@ def _usual_input(period: str, names: Sequence[str]) -> str:
     return found[0]
 
 
-def _period(value: float | str, what: str) -> float:
+def parse_period(value: float | str, what: str) -> float:
+    """Read a time or a frequency, and return the seconds."""
     if not isinstance(value, str):
         return parse_positive(value, "s", what)
     text = value.strip()

@@ -155,7 +155,8 @@ def build_layout(model: Model, saved: NDArray[np.int64], limits: Limits, thermal
     """Find the blocks, and number them so that most come after those that drive them."""
     size, per_volt = model.size, model.technology.vt / CHARGE
     links, link_of = _links(model, width)
-    block_of = _blocks(model, links)
+    joins = links[links["y"] < size]
+    block_of = number_blocks(size, joins["x"], joins["y"], *_reads(model, links))
     count, order = int(block_of.max()) + 1, np.argsort(block_of, kind="stable")
     place, first = np.argsort(order), np.searchsorted(block_of[order], np.arange(count + 1))
     blocks, nodes = np.zeros(count, block_record(width)), np.zeros(size, node_record(width))
@@ -249,12 +250,13 @@ def _reads(model: Model, links: NDArray[Any]) -> tuple[NDArray[np.int64], NDArra
     return read, np.concatenate([links["x"][gated], links["x"][fed], model.branches.owner])
 
 
-def _blocks(model: Model, links: NDArray[Any]) -> NDArray[np.int64]:
-    joins, size = links[links["y"] < model.size], model.size
+def number_blocks(
+    size: int, x: NDArray[Any], y: NDArray[Any], read: NDArray[Any], reader: NDArray[Any]
+) -> NDArray[np.int64]:
+    """Return each node's block. Channels join `x` to `y`, and a `reader` mostly comes after what is `read`."""
     count, labels = connected_components(
-        sparse.coo_array((np.ones(len(joins)), (joins["x"], joins["y"])), (size, size)), directed=False
+        sparse.coo_array((np.ones(len(x)), (x, y)), (size, size)), directed=False
     )
-    read, reader = _reads(model, links)
     drivers = np.where(read < size, labels[np.minimum(read, size - 1)], count)
     graph = nx.DiGraph()
     graph.add_nodes_from([count, *range(count)])

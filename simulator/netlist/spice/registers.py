@@ -27,7 +27,7 @@ def stored_bit(cell: Netlist) -> tuple[Register, ...]:
     outputs = sorted(cell.outputs.values(), key=lambda net: net.upper().endswith(("N", "B")))
     holds: dict[str, bool] = {}
     phases: set[frozenset[str]] = set()
-    data = list(cell.inputs)
+    data, clock = list(cell.inputs), None
     for bits in islice(
         product((False, True), repeat=len(cell.inputs)), _MOST_VECTORS if looped and outputs else 0
     ):
@@ -37,14 +37,14 @@ def stored_bit(cell: Netlist) -> tuple[Register, ...]:
             holds = levels | holds
             flipped = {pin: _holding(cell, inputs | {pin: not inputs[pin]}, looped, outputs) for pin in data}
             data = [pin for pin in data if _is_same_latch(cell, phase, flipped[pin].keys() & looped, pin)]
+            clock = clock or next((pin for pin in flipped if flipped[pin] and pin not in data), None)
         if len(phases) > 1:  # the master's and the slave's
             break
     read = [pin for pin in data if cell.graph.out_degree(pin)]
-    return (
-        (Register(outputs[0], tuple(({outputs[0]: True} | holds).items()), False, tuple(read)),)
-        if holds
-        else ()
-    )
+    if not holds:
+        return ()
+    holding, nets = tuple(({outputs[0]: True} | holds).items()), tuple(gate.output for gate in cell.gates)
+    return (Register(outputs[0], holding, False, tuple(read), clock, nets),)
 
 
 def _holding(
