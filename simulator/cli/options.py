@@ -161,6 +161,17 @@ target_options = together(
     click.option("--max-vdd", metavar="VOLTS", help="The highest supply to try for it.  [default: 2·vdd]"),
 )
 
+cycle_options = together(
+    click.option("--period", metavar="TIME", help="Of the clock, or its frequency, such as 100ns or 10MHz."),
+    listed("--clock", "NAME", "The input that clocks the flip-flops."),
+    click.option(
+        "--sequence", metavar="FILE", help="A bit string a line, in port order, repeated.  [default: random]"
+    ),
+    click.option(
+        "--edge", metavar="TIME", default="0", show_default=True, help="Of a whole rise or fall of an input."
+    ),
+)
+
 page_option = click.option(
     "--report", metavar="FILE", help="Write the findings and the plots as one .html page."
 )

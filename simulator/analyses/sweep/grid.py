@@ -16,6 +16,7 @@ from lut.common.quantity import parse_quantity
 from lut.technology import parse_temperature
 from simulator.commands import SWEPT
 from simulator.output.columns import Columns
+from simulator.stimulus.clock import parse_period
 
 MOST_POINTS = 100_000
 COLUMNS: dict[str, Columns] = {name: command.part("result").COLUMNS for name, command in SWEPT.items()}
@@ -24,6 +25,7 @@ _KINDS: dict[str, Any] = {
     **dict.fromkeys(("rel_error", "cells", "pull_down", "pull_up", "access"), ""),
     **{"dt": "s", "max_time": "s", "temp": "°C", "seed": int, "runs": int},
     **{"netlist": Path, "tech": Path, "spef": Path, "cell": str, "noise": str, "failure": str, "method": str},
+    **{"period": "s", "edge": "s", "sequence": Path},
     **{name: kind for columns in COLUMNS.values() for name, kind in columns.kinds.items()},
 }
 """Of the names that several commands share, and then of each one's own."""
@@ -75,6 +77,8 @@ def read_value(name: str, value: Any) -> Any:
         return None
     if name == "temp":
         return parse_temperature(value)
+    if name == "period":
+        return parse_period(value, flag(name))
     if name in UNITS:
         return parse_quantity(value, UNITS[name], flag(name))
     if name in _COUNTS and isinstance(value, str):

@@ -5,6 +5,7 @@ import inspect
 import math
 import threading
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -104,8 +105,9 @@ def _readers(options: Options) -> Iterator[tuple[str, Callable[[], object]]]:
         yield repr(("spef", spef)), lambda: read_spef_bytes(Path(spef))
     if stimulus := options.get("stimulus"):
         yield repr(("stimulus", stimulus)), lambda: read_bytes(Path(vcd_path(stimulus)))
-    if spectrum := options.get("spectrum"):
-        yield repr(("spectrum", spectrum)), lambda: read_bytes(Path(spectrum))
+    for name in ("spectrum", "sequence"):
+        if file := options.get(name):
+            yield repr((name, file)), partial(read_bytes, Path(file))
 
 
 def _analyse(command: str, options: Options, threads: int, progress: Progress | None) -> Any:

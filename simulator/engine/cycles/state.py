@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simulator.circuit.rates import MOST_ELEMENTS, workspace
-from simulator.engine.cycles.wiring import Floats, Numbers, Wiring
+from simulator.engine.cycles.wiring import Floats, Numbers, Wiring, record
 
 FLOW, COST, BASE, SIDE, CHANGE, SPARE, START, STAGE, SLOPE, CHARGES, MOMENTUM, RECORDED = range(12)
 """The rows of `Room.rows`."""
@@ -14,12 +14,9 @@ QUIET, RESTLESS, PINNED, BARRED = range(4)
 """A block's mood. A restless one keeps its neighbours awake, a pinned one stays so, a barred one sleeps."""
 GAMMA = 1 - 0.5**0.5
 """The share of a step at which its first stage lies."""
-HEAD = np.dtype(
-    [(name, float) for name in ("time", "step", "wrong", "first_wrong", "last_wrong")]
-    + [(name, np.int64) for name in ("rows", "work")]
-)
+HEAD = record("rows work", "time step wrong first_wrong last_wrong")
 """`wrong` is the time for which some watched node was on the other side of Vdd/2 than in the replay."""
-_OF_LINK = np.dtype([(name, float) for name in ["down", "up", "tilt", "boost", "noise", "luck", "was_down", "was_up", "count"]])
+_OF_LINK = record("", "down up tilt boost noise luck was_down was_up count")
 
 
 class Trace(NamedTuple):

@@ -21,16 +21,17 @@ Numbers = NDArray[np.int64]
 Floats = NDArray[np.float64]
 
 
-def _record(whole: str, real: str) -> np.dtype[np.void]:
+def record(whole: str, real: str) -> np.dtype[np.void]:
+    """Make a type from the names of its whole and its real numbers."""
     return np.dtype([(name, np.int64) for name in whole.split()] + [(name, float) for name in real.split()])
 
 
-LINK = _record("x y polarity cell first count xx xy yx yy", "half_x half_y")
+LINK = record("x y polarity cell first count xx xy yx yy", "half_x half_y")
 """A transistor, or the pull network of a `cell`, from the free node x to y. It has `count` pins.
 
 `xy` is the entry of the matrix in row x and column y. The halves tell how far half a charge moves each end.
 """
-PIN = _record("control clamp device in_x in_y", "size shift half")
+PIN = record("control clamp device in_x in_y", "size shift half")
 """A transistor's gate, with its entries in the rows of its link's ends."""
 _MOST_FILLED, _FELT, _INNER_WEIGHT = 16, 0.01, 0.3
 
