@@ -5,6 +5,8 @@ from lut.common.errors import InputError as InputError
 from lut.common.errors import ModelWarning as ModelWarning
 from simulator.analyses.characterize.function import characterize as characterize
 from simulator.analyses.characterize.result import Characterization as Characterization
+from simulator.analyses.errors.function import errors as errors
+from simulator.analyses.errors.result import ErrorsResult as ErrorsResult
 from simulator.analyses.export.function import export as export
 from simulator.analyses.jitter.function import jitter as jitter
 from simulator.analyses.jitter.result import JitterResult as JitterResult

@@ -29,6 +29,7 @@ _LIST = (
     Command("rare", "rare", "RareResult"),
     Command("reliability", "reliability", "ReliabilityResult"),
     Command("yield", "chip_yield", "YieldResult"),
+    Command("errors", "errors", "ErrorsResult"),
     Command("jitter", "jitter", "JitterResult"),
     Command("latch", "analyze_latch", "LatchResult"),
     Command("retention", "retention", "RetentionResult"),

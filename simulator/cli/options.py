@@ -177,17 +177,22 @@ page_option = click.option(
 )
 
 
-def sampling_options(seconds: str) -> _Decorator:
-    """Make the options that say how far to sample a rare failure, and with what noise."""
+def goal_options(seconds: str) -> _Decorator:
+    """Make the options that say how far to sample."""
     goals = ("--rel-error", "FRACTION", "0.1", "The standard error to reach.")
     limits = ("--max-time", "SECONDS", seconds, "The wall time to give up after.")
     return together(
         *(
             click.option(name, metavar=metavar, default=default, show_default=True, help=text)
             for name, metavar, default, text in (goals, limits)
-        ),
-        noise_option("thermal", "thermal|both", "Shot noise alone, or averaged over traps."),
+        )
     )
+
+
+def sampling_options(seconds: str) -> _Decorator:
+    """Make the options that say how far to sample a rare failure, and with what noise."""
+    noise = noise_option("thermal", "thermal|both", "Shot noise alone, or averaged over traps.")
+    return together(goal_options(seconds), noise)
 
 
 def scan_options(text: str) -> _Decorator:

@@ -22,6 +22,11 @@ def chance(log10: float | None) -> str:
     return "0" if log10 is None else format_log(log10)
 
 
+def with_interval(log10: float | None, ends: tuple[float | None, float | None]) -> str:
+    """Write a chance with its 95 % interval, if it has one."""
+    return chance(log10) + ("" if None in ends else f" (95 %: {chance(ends[0])} to {chance(ends[1])})")
+
+
 def percent(share: float) -> str:
     """Show three digits of the loss, however small it is."""
     if share > 1 - 1e-12:

@@ -5,7 +5,7 @@ import math
 from lut.common.quantity import YEAR, format_quantity
 from simulator.analyses.yield_.result import Interval, WeakInstance, YieldResult
 from simulator.output.failures import LEAPS, failure_text
-from simulator.output.wording import Table, chance, percent
+from simulator.output.wording import Table, chance, percent, with_interval
 
 _LEAST_ACTION = (
     "Some rates come from the least action alone, an approximation whose error the interval includes."
@@ -54,7 +54,7 @@ def findings(result: YieldResult) -> list[str]:
 def _with_interval(log10: float | None, ends: Interval, sampled: bool = True) -> str:
     if log10 is None:
         return "too small to find" if sampled else "0"
-    return chance(log10) + ("" if None in ends else f" (95 %: {chance(ends[0])} to {chance(ends[1])})")
+    return with_interval(log10, ends)
 
 
 def tables(result: YieldResult) -> list[Table]:

@@ -6,7 +6,7 @@ A cycle begins with the clock's active edge and a change of the inputs. The cloc
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import networkx as nx
 import numpy as np
@@ -35,7 +35,7 @@ class Cases(NamedTuple):
     starts: Numbers
     bits: Bits
 
-    def take(self, which: NDArray[np.generic] | slice) -> "Cases":
+    def take(self, which: NDArray[Any] | slice) -> "Cases":
         """Return some."""
         return Cases(self.starts[which], self.bits[which])
 
@@ -44,15 +44,18 @@ class Phases(NamedTuple):
     """The levels of all nets as a cycle ends: the one two `before`, the `prior` one, and the one judged.
 
     `taken` has them after the next edge, with the inputs held. `launched` has them after the edges that
-    begin the last two cycles, before the inputs change. Each field has a row or a bit for each case.
+    begin the last two cycles, before the inputs change. A sequence has one more cycle of history, from the
+    `oldest` levels on. Each field has a row or a bit for each case.
     """
 
-    before: NDArray[np.generic]
-    prior: NDArray[np.generic]
-    end: NDArray[np.generic]
-    taken: NDArray[np.generic]
-    prior_launched: NDArray[np.generic]
-    launched: NDArray[np.generic]
+    before: NDArray[Any]
+    prior: NDArray[Any]
+    end: NDArray[Any]
+    taken: NDArray[Any]
+    prior_launched: NDArray[Any]
+    launched: NDArray[Any]
+    oldest: NDArray[Any]
+    before_launched: NDArray[Any]
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,17 +98,17 @@ class Clocking:
 
     def _of_lines(self, starts: Numbers) -> Cases:
         assert self.lines is not None
-        return Cases(starts, self.lines[(starts[:, None] + np.arange(2)) % len(self.lines)])
+        return Cases(starts, self.lines[(starts[:, None] + np.arange(3)) % len(self.lines)])
 
     def unfold(self, cases: Cases) -> Phases:
         """Return their levels as words."""
         words, ends, launches = pack(self.states[cases.starts]), list[Words](), list[Words]()
         for bits in cases.bits.transpose(1, 0, 2):
-            ends = [*ends[-1:], words.copy()]
-            launches = [*launches[-1:], self.cycle(words, pack(bits))[0]]
+            ends = [*ends[-2:], words.copy()]
+            launches = [*launches[-2:], self.cycle(words, pack(bits))[0]]
         ends.append(words.copy())
         self._clock(words, self.active)
-        return Phases(*ends, words, *launches)
+        return Phases(*ends[1:], words, *launches[1:], ends[0], launches[0])
 
     def levels(self, cases: Cases) -> list[Phases]:
         """Return the levels of each case."""

@@ -1,4 +1,4 @@
-"""Run the transient of one cycle. Time 0 is its start, and the cycle before it is simulated too.
+"""Run the transient of one cycle. Time 0 is its start, and its history is simulated too.
 
 Until a flip-flop has launched that cycle, its pins see clamps with the right levels. So each cycle starts
 from the right state, whatever went wrong before it.
@@ -140,7 +140,7 @@ class Rig:
     def start(
         self, levels: Phases, period: float, capture: float | None, fineness: float = 1.0, traced: bool = True
     ) -> Run:
-        """Begin at rest, two periods before the cycle. The edge that ends it comes at `capture`, if at all."""
+        """Begin at rest, before the history. The edge that ends the cycle comes at `capture`, if at all."""
         model, supply = self.model, self.wiring.devices.supply
         corners, drive, release = self._drive(levels, period, capture)
         course = Course(
@@ -161,20 +161,25 @@ class Rig:
             float(self.thermal),
             False,
         )
-        volts = supply * np.append(levels.before, levels.before[self.clamps[:, 1]]).astype(float)
-        return Run(self.wiring, course, -2 * period, volts, RESTLESS, traced)
+        first = levels.before if self.clocking.lines is None else levels.oldest
+        volts = supply * np.append(first, first[self.clamps[:, 1]]).astype(float)
+        return Run(self.wiring, course, corners[0], volts, RESTLESS, traced)
 
     def _drive(self, levels: Phases, period: float, capture: float | None) -> tuple[Floats, Floats, float]:
         model, clocking, (outputs, nets) = self.model, self.clocking, self.clamps.T
         inputs, step = np.arange(model.size, len(model.names) - 2), _STEP_EDGE * model.fastest_time
         edge, release = max(self.edge, step, 1e-10 * period), self.latency + period / 4
-        rows = [np.append(each[inputs], each[nets]).astype(float) for each in levels[:3]]
+        cycles = 2 if clocking.lines is None else 3
+        ends = (levels.oldest, levels.before, levels.prior, levels.end)[-cycles - 1 :]
+        rows = [np.append(each[inputs], each[nets]).astype(float) for each in ends]
         clock = np.append(inputs == clocking.clock, np.zeros(len(nets))) * (2 * clocking.active - 1)
         changes = [] if capture is None else [(capture, clock)]
-        for k, launched in enumerate((levels.prior_launched, levels.launched)):
+        for k, launched in enumerate(
+            (levels.before_launched, levels.prior_launched, levels.launched)[-cycles:]
+        ):
             # A set or a reset acts at once.
-            early = np.append(np.ones(len(inputs), np.bool_), launched[outputs] != levels[k + 1][outputs])
-            change, start = rows[k + 1] - rows[k], (k - 1) * period
+            early = np.append(np.ones(len(inputs), np.bool_), launched[outputs] != ends[k + 1][outputs])
+            change, start = rows[k + 1] - rows[k], (k + 1 - cycles) * period
             changes += [
                 (start, clock + change * early),
                 (start + period / 2, -clock),
@@ -182,7 +187,7 @@ class Rig:
             ]
         times, moves = np.array([time for time, _ in changes]), np.array([move for _, move in changes])
         used = times[moves.any(axis=1)]
-        corners = np.unique([-2 * period, 0.0, *used, *(used + edge)])
+        corners = np.unique([-cycles * period, 0.0, *used, *(used + edge)])
         shares = np.where(
             corners[:, None] >= times + edge, 1.0, np.clip((corners[:, None] - times) / edge, 0, 1)
         )

@@ -1,0 +1,122 @@
+"""Set `errors` beside wrong cycles that are counted on the exact engine."""
+
+import tempfile
+import time
+import warnings
+from pathlib import Path
+from typing import Any
+
+import click
+import numpy as np
+from numpy.typing import NDArray
+from scipy.stats import binomtest
+
+import simulator
+from benchmarks.common.report import report
+
+COUNTER = """module count(input clk, up, output carry);
+  reg [2:0] q;
+  always @(posedge clk) q <= q + up;
+  assign carry = q[2];
+endmodule"""
+_SLOW, _EDGE, _AT_ONCE, _WARM_UP = 1e-6, 1e-13, 1000, 3
+Bits = NDArray[np.bool_]
+
+
+def levels(circuit: simulator.Circuit, lines: Bits, period: float, nets: list[str], **options: Any) -> Bits:
+    """Return some nets as each cycle ends. Any clock rises as it begins, and the inputs follow at once."""
+    names, rows = [name for name in circuit.inputs if name != "clk"], [[0.0, 0, *lines[0]]]
+    for number, (before, line) in enumerate(zip([lines[0], *lines], lines, strict=False)):
+        start, half = number * period + _EDGE, (number + 0.5) * period
+        rows += [[start, 0, *before], [start + _EDGE, 1, *line], [half, 1, *line], [half + _EDGE, 0, *line]]
+    clocked = "clk" in circuit.inputs
+    with tempfile.TemporaryDirectory() as folder:
+        text = [",".join(["time", *["clk"] * clocked, *names])]
+        text += [
+            ",".join([repr(float(row[0])), *(f"{int(bit) * circuit.vdd}V" for bit in row[2 - clocked :])])
+            for row in rows
+        ]
+        (path := Path(folder) / "inputs.csv").write_text("\n".join(text))
+        result = simulator.transient(
+            circuit, len(lines) * period, stimulus=path, save=nets, sigma_vth=0, **options
+        )
+    ends = period * np.arange(1, len(lines))
+    return np.array([np.interp(ends, *result.waveform(net)) > circuit.vdd / 2 for net in nets]).T
+
+
+def count(
+    circuit: simulator.Circuit, period: float, cycles: int, stored: list[str], lines: Bits | None = None
+) -> tuple[int, int]:
+    """Return the wrong cycles among those that start from the right state, and their number."""
+    nets, wrong, tried = [*circuit.outputs, *stored], 0, 0
+    for seed in range(-(-cycles // _AT_ONCE)):
+        size = min(cycles, _AT_ONCE), len(circuit.inputs) - ("clk" in circuit.inputs)
+        own = np.random.default_rng(seed).random(size) < 0.5 if lines is None else np.resize(lines, size)
+        right = levels(circuit, own, _SLOW, nets, noise="none", engine="implicit", sample=_SLOW / 10)
+        found = levels(
+            circuit,
+            own,
+            period,
+            nets,
+            noise="thermal",
+            engine="exact",
+            dt=period / 10,
+            sample=period / 10,
+            seed=seed,
+        )
+        outputs, bits = (
+            each.any(axis=1)[_WARM_UP:] for each in np.hsplit(found != right, [len(circuit.outputs)])
+        )
+        wrong, tried = (
+            wrong + int((~bits[:-1] & (outputs[:-1] | bits[1:])).sum()),
+            tried + int((~bits[:-1]).sum()),
+        )
+    return wrong, tried
+
+
+def compare(
+    name: str, circuit: simulator.Circuit, period: float, cycles: int, stored: list[str]
+) -> list[str]:
+    """Return a row of the table."""
+    began = time.perf_counter()
+    result = simulator.errors(circuit, period, clock="clk" if stored else None, rel_error=0.05, seed=1)
+    middle = time.perf_counter()
+    wrong, tried = count(circuit, period, cycles, stored)
+    ours = [10 ** (each or 0.0) for each in (result.log10_p_error, *result.log10_p_error_ci95)]
+    texts = (
+        "{:.4f} ({:.4f} to {:.4f})".format(*each)
+        for each in (ours, (wrong / tried, *binomtest(wrong, tried).proportion_ci()))
+    )
+    return [
+        name,
+        f"{period * 1e9:g}",
+        *texts,
+        result.status,
+        f"{(time.perf_counter() - middle) / (middle - began):.1f}",
+    ]
+
+
+@click.command(help=f"{__doc__} S27 is s27.bench of ISCAS-89.")
+@click.argument("s27", type=click.Path(exists=True, dir_okay=False, path_type=Path))
+@click.option("--cycles", default=10_000, show_default=True)
+def main(s27: Path, cycles: int) -> None:
+    """All inputs are random."""
+    warnings.simplefilter("ignore", simulator.ModelWarning)
+    with tempfile.TemporaryDirectory() as folder:
+        (path := Path(folder) / "count.v").write_text(COUNTER)
+        counter = simulator.load(path, vdd=0.14)
+    cases = (
+        ("rd53", simulator.load("rd53.v", vdd=0.14), 112e-9, []),
+        ("s27", simulator.load(s27, vdd=0.14), 98e-9, ["G5", "G6", "G7"]),
+        ("counter of 3 bits", counter, 100e-9, ["q[0]", "q[1]", "carry"]),
+    )
+    header = ("circuit", "period, ns", "errors", "counted", "status", "time, counting over errors")
+    report(
+        "The chance of a wrong cycle at 140 mV",
+        header,
+        [compare(*case[:3], cycles, case[3]) for case in cases],
+    )
+
+
+if __name__ == "__main__":
+    main()

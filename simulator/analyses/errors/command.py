@@ -1,0 +1,55 @@
+"""The ``errors`` command."""
+
+from typing import Any
+
+import click
+
+import simulator
+from lut.common.quantity import format_quantity
+from simulator.cli.console import show
+from simulator.cli.course import NOISES, heading, run_command, show_findings
+from simulator.cli.options import (
+    circuit_options,
+    cycle_options,
+    goal_options,
+    long_run_options,
+    noise_option,
+    out_option,
+    page_option,
+    run_options,
+    sigma_option,
+)
+
+
+@click.command("errors", short_help="The chance of a wrong clock cycle, and the shortest period.")
+@circuit_options
+@cycle_options
+@click.option("--target-error", metavar="CHANCE", help="Find the shortest period with this chance per cycle.")
+@sigma_option
+@click.option(
+    "--chips", type=int, metavar="N", default=20, show_default=True, help="How many, with mismatch."
+)
+@click.option("--endpoints", type=int, metavar="N", default=10, show_default=True, help="How many to rank.")
+@goal_options("900")
+@noise_option("thermal", "thermal|none", "Shot noise, or timing alone.")
+@page_option
+@out_option
+@long_run_options
+@run_options
+def command(**options: Any) -> None:
+    """Find the chance that a cycle ends with a wrong output, or that a flip-flop takes a wrong bit.
+
+    Inputs are random, but for those that --inputs holds. Ranks the endpoints, each with its slowest path.
+    """
+    run_command("errors", options, _summarise)
+
+
+def _summarise(result: "simulator.ErrorsResult") -> None:
+    from simulator.analyses.errors.text import findings, tables
+
+    show(heading(result.setup, result.gates))
+    noise, seconds = NOISES[result.setup.options["noise"]], format_quantity(result.kernel_seconds, "s")
+    show(
+        f"{result.cases:,} cases timed and {result.paths:,} paths sampled with {noise}, seed {result.seed}, in {seconds}"
+    )
+    show_findings(findings(result), tables(result))

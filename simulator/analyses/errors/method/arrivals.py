@@ -1,0 +1,123 @@
+"""When the endpoints of one case settle without noise, and how much noise spreads that."""
+
+import math
+
+import numpy as np
+import scipy.sparse as sparse
+
+from simulator.analyses.errors.method.ends import End
+from simulator.common.cycles.clocking import Phases
+from simulator.common.cycles.runs import Rig, Run, Tick
+from simulator.engine.cycles.adjoint import Adjoint, run_back
+from simulator.engine.cycles.state import GAMMA, QUIET, new_room
+from simulator.engine.cycles.wiring import Floats, Numbers, Wiring
+
+ROUGH, FINE = 1.5, 0.5
+"""The fineness of the steps that time many cases, and of those that decide a result."""
+_PATIENCE, _NARROW, _MOST_WIDENINGS = 30.0, 1e-3, 7
+
+
+def distance(period: float, needs: Floats | float, jitters: Floats | float) -> Floats:
+    """Return by how many σ an edge is in time. Delays are skewed like a gamma distribution."""
+    return np.asarray(3 * needs / jitters * (np.cbrt(period / needs) - 1))
+
+
+def run_open(
+    rig: Rig, levels: Phases, period: float, fineness: float, tick: Tick, traced: bool = True
+) -> Run:
+    """Let the cycle go on, with no edge to end it."""
+    return rig.start(levels, period, None, fineness, traced).advance(_PATIENCE * period, tick)
+
+
+def needs_of(rig: Rig, ends: list[End], levels: Phases, run: Run, period: float) -> tuple[Floats, Numbers]:
+    """Return the period that each end needs by an open run, and the node whose edge decides that."""
+    model, needs, lasts = rig.model, np.zeros(len(ends)), np.array([end.node for end in ends])
+    moved = np.where(levels.prior != levels.end, rig.edge / 2, -math.inf)[model.size :]
+    crossed = np.append(run.state.crossed, moved)
+    if rig.clocking.clock >= 0:
+        crossed[rig.clocking.clock] = period / 2 + rig.edge / 2
+    wrong = (run.state.volts[: model.shown] > rig.middle) != levels.end[: model.shown]
+    for k, end in enumerate(ends):
+        if wrong[end.node] or any(wrong[net] for net in end.data if net < model.shown):
+            needs[k] = math.inf
+        elif end.clock < 0:
+            needs[k] = max(crossed[end.node], 0.0)
+        elif crossed[end.clock] > period / 2 and end.data:
+            latency, data = crossed[end.clock] - period / 2, max(end.data, key=crossed.__getitem__)
+            lasts[k] = end.watched[crossed[end.watched].argmax()]
+            needs[k] = crossed[lasts[k]] - latency
+            if crossed[data] < crossed[end.clock]:
+                # The data waited for the clock, so that either could be the first to come too late.
+                by_data = crossed[data] - latency + rig.launch / 2 if data < model.size else 0.0
+                needs[k], lasts[k] = max((max(2 * needs[k] - period, 0.0), lasts[k]), (by_data, data))
+    return needs, np.where(lasts < model.size, lasts, [end.node for end in ends])
+
+
+def lateness(rig: Rig, run: Run, node: int, tick: Tick, kept: bool = False) -> Adjoint:
+    """Return the slopes of the time at which a node last passed the middle."""
+    times, volts = run.trace
+    after = int(np.clip(np.searchsorted(times[::2], run.state.crossed[node]), 1, len(times) // 2))
+    step = min({max(after - 1, 1), after}, key=lambda k: abs(volts[2 * k, node] - rig.middle))
+    start, stage, last = volts[2 * step - 2 : 2 * step + 1, node].astype(float)
+    speed = ((last - start) - (1 / GAMMA - 1) * (stage - start)) / (
+        GAMMA * (times[2 * step] - times[2 * step - 2])
+    )
+    slopes = np.zeros(len(run.state.volts))
+    slopes[node] = -1 / speed if speed else 0.0
+    return go_back(run, step, slopes, 0.0, QUIET, kept, tick)
+
+
+def go_back(
+    run: Run, steps: int, slopes: Floats, spent: float, moods: object, kept: bool, tick: Tick
+) -> Adjoint:
+    """Run the adjoint from the end of so many steps. Its momenta and jumps may be `kept`."""
+    wiring, rows = run.wiring, steps * kept
+    adjoint = Adjoint(
+        np.array([steps]),
+        slopes,
+        spent,
+        np.full(len(run.state.moods), moods, np.int8),
+        np.zeros((rows, len(wiring.members))),
+        np.zeros((rows, len(wiring.links))),
+        np.zeros(len(wiring.members)),
+    )
+    room = new_room(wiring)
+    while adjoint.left[0]:
+        tick()
+        run_back(wiring, run.course, run.trace, room, adjoint)
+    return adjoint
+
+
+def incidence(wiring: Wiring) -> sparse.csc_array:
+    """Return what turns the momenta of the nodes into the tilts of the links."""
+    links, count = wiring.links, len(wiring.links)
+    signs, rows = 1.0 - 2.0 * links["polarity"], np.tile(np.arange(count), 2)
+    return sparse.csc_array((np.append(signs, -signs), (rows, np.append(links["y"], links["x"]))))
+
+
+def is_wrong(rig: Rig, end: End, levels: Phases, period: float, capture: float, tick: Tick) -> bool:
+    """Judge an end without noise. The edge that ends the cycle comes at `capture`."""
+    time = capture if end.clock < 0 else rig.judged_at(capture)
+    run = rig.start(levels, period, capture, FINE, traced=False).advance(time, tick)
+    return bool(run.state.volts[end.node] > rig.middle) != end.level(levels)
+
+
+def least_time(rig: Rig, end: End, levels: Phases, guess: float, period: float | None, tick: Tick) -> float:
+    """Find the shortest period, or with a `period` the earliest edge, at which an end is right. Or NaN."""
+
+    def wrong(time: float) -> bool:
+        return is_wrong(rig, end, levels, period or time, time, tick)
+
+    failing, least = wrong(guess), 0.55 * period if period else 4 * rig.edge
+    for number in range(_MOST_WIDENINGS):
+        other = max(guess * (1 + 0.01 * 2 ** min(number, 6)) ** (1 if failing else -1), least)
+        if wrong(other) != failing:
+            low, high = sorted((guess, other))
+            while high - low > _NARROW * high:
+                middle = (low + high) / 2
+                low, high = (middle, high) if wrong(middle) else (low, middle)
+            return (low + high) / 2
+        if other == guess:
+            break
+        guess = other
+    return math.nan

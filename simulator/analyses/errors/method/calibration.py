@@ -1,0 +1,172 @@
+"""Find out roughly how fast a circuit is, and fit the guide to its flip-flops and its routes."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from lut.common.errors import InputError, listing
+from simulator.analyses.errors.method.arrivals import least_time
+from simulator.analyses.errors.method.chances import LEAST_LOG, find_routes
+from simulator.analyses.errors.method.delays import build_stopwatch
+from simulator.analyses.errors.method.ends import End, cone_of
+from simulator.analyses.errors.method.guide import SCORES, Guide, barriers_of
+from simulator.analyses.errors.method.paths import log_chance
+from simulator.analyses.errors.method.pool import gather_pool
+from simulator.analyses.errors.method.routes import Scene, late_routes
+from simulator.analyses.errors.method.survey import Survey, slowest, time_cases
+from simulator.common.cycles.clocking import Phases
+from simulator.common.cycles.runs import Rig, Tick
+from simulator.engine.cycles.wiring import Floats
+from simulator.running.control import Control
+
+AMPLE = 20.0
+"""A period of so many times the rough time lets all settle."""
+_FIRST_CASES, _SECOND_CASES, _MARGIN, _CRITICAL, _PILOTS, _MOST_KINDS = 12, 24, 1.12, 0.75, 3, 6
+_MOST_STARTS, _ROUGH_ERROR, _BISECTED = 4, 0.7, 4
+_AT_REST, _RESTING_ENDS, _INNER_COST = 3.0, 4, 1.5
+_Task = tuple[End, Phases, float, float]
+"""An end of a case, with two times whose meaning depends on the work."""
+
+
+def ample_period(rig: Rig, times: Floats) -> float:
+    """Return one for cases with some rough times."""
+    return AMPLE * max(times[:, 0].max(), rig.latency + rig.launch, rig.edge, 10 * rig.model.fastest_time)
+
+
+def open_survey(rig: Rig, ends: list[End], seed: int, work: float, control: Control) -> Survey:
+    """Search for slow cases, until they are timed at a period a little over what the slowest needs."""
+    watch = build_stopwatch(rig.model, rig.clocking, ends)
+    pool, plain = (
+        gather_pool(watch, seed, control),
+        Guide(np.zeros((len(ends), 2)), np.ones(2), np.full(len(ends), math.inf)),
+    )
+    members, survey = slowest(pool.times, _FIRST_CASES), None
+    for _ in range(_MOST_STARTS):
+        found = time_cases(
+            rig, ends, pool.cases.take(members), ample := ample_period(rig, pool.times), control
+        )
+        needs = np.max([each.needs for each in found], axis=0)
+        if stuck := [end.name for end, need in zip(ends, needs, strict=True) if need == math.inf]:
+            cause = f"even without noise and with a slow clock, {listing(stuck)} can end a cycle at the wrong level"
+            raise InputError(cause, "Raise --vdd, or check the clock's skew; tran shows the waveforms.")
+        period = max(_MARGIN * needs.max(), 4 * rig.edge, _MARGIN * survey.period if survey else 0.0)
+        survey = Survey(rig, ends, watch, pool, period if needs.max() else ample, seed)
+        survey.learn(
+            np.concatenate([members, slowest(pool.times, _SECOND_CASES), np.argsort(-pool.weights)[:4]]),
+            control,
+        )
+        survey.tally(plain, survey.period, _ROUGH_ERROR, work, control)
+        longest, pool = np.array([each.needs.max() for each in survey.known.values()]), survey.pool
+        if longest.max() < survey.period / 1.02:
+            break
+        members = np.array([*survey.known])[np.argsort(-longest, kind="stable")[:_FIRST_CASES]]
+    assert survey
+    return survey
+
+
+def latest(survey: Survey, guide: Guide, count: int) -> list[tuple[int, int, float]]:
+    """Return the known members that need the longest periods, each with its last end and that period."""
+    needs = guide.needs(list(survey.known.values()))
+    needs[needs == math.inf] = 0.0
+    order, members = np.argsort(-needs.max(axis=1), kind="stable")[:count], [*survey.known]
+    return [
+        (members[k], int(needs[k].argmax()), float(needs[k].max())) for k in order.tolist() if needs[k].any()
+    ]
+
+
+def fit_guide(survey: Survey, control: Control) -> Guide:
+    """Return a guide for late edges, with the barriers of the nodes alone."""
+    rig, ends, barriers = survey.rig, survey.ends, barriers_of(survey.rig.model)
+    own = np.array(
+        [barriers[end.node] if end.clock < 0 else _INNER_COST * barriers[end.watched].min() for end in ends]
+    )
+    guide = Guide(
+        _setups(survey, control), np.ones(len(SCORES)), own if rig.thermal else np.full(len(ends), math.inf)
+    )
+    tasks = []
+    for member, place, need in latest(survey, guide, _PILOTS) if rig.thermal else ():
+        jitter, levels = survey.known[member].jitter, survey.levels(member)
+        setup = guide.setups[place, int(ends[place].level(levels))]
+        tasks += [
+            (ends[place], levels, setup, need * (1 + score * jitter / (3 * need)) ** 3) for score in SCORES
+        ]
+    actions = np.reshape(_on_all(_late_action, rig, tasks, control), (-1, len(SCORES)))
+    ratios = np.sqrt(2 * actions) / SCORES
+    scales = [np.median(each[np.isfinite(each)]) if np.isfinite(each).any() else 1.0 for each in ratios.T]
+    return guide._replace(scales=np.clip(scales, 0.5, 1.6))
+
+
+def with_floor(survey: Survey, guide: Guide, log_least: float, control: Control) -> Guide:
+    """Fit the barriers of the ends to routes at rest, if those could matter beside a chance."""
+    rig, ends, barriers = survey.rig, survey.ends, barriers_of(survey.rig.model)
+    if not rig.thermal or barriers[: rig.model.shown].min() > 15 - max(log_least, LEAST_LOG):
+        return guide
+    lightest = np.array(
+        [barriers[(cone := cone_of(rig.model, [end]))[cone < rig.model.shown]].min() for end in ends]
+    )
+    guessed = np.minimum(guide.barriers, _INNER_COST * lightest)
+    places, members = np.argsort(guessed, kind="stable")[:_RESTING_ENDS].tolist(), [*survey.known]
+    tasks = [
+        (ends[k], survey.levels(members[-1 - j % len(members)]), 0.0, _AT_REST * survey.period)
+        for j, k in enumerate(places)
+    ]
+    found = np.array(_on_all(_resting_log, rig, tasks, control))
+    ratios = np.where(np.isfinite(found), -found, 2 * guessed[places]) / guessed[places]
+    factors = np.full(len(ends), np.median(ratios))
+    factors[places] = np.minimum(ratios, factors[places] + 2 / guessed[places])
+    return guide._replace(barriers=guessed * factors)
+
+
+def noiseless_period(survey: Survey, guide: Guide, control: Control) -> float:
+    """Return the shortest one at which the slowest known cases are right without noise."""
+    tasks = [
+        (survey.ends[place], survey.levels(member), need, 0.0)
+        for member, place, need in latest(survey, guide, _BISECTED)
+    ]
+    found = _on_all(_least_time, survey.rig, tasks, control)
+    return max(
+        (task[2] if math.isnan(each) else each for task, each in zip(tasks, found, strict=True)), default=0.0
+    )
+
+
+def _setups(survey: Survey, control: Control) -> Floats:
+    """Move the edge that ends the slowest case of each kind of flip-flop and bit, until it fails."""
+    ends, members, setups = survey.ends, [*survey.known], np.zeros((len(survey.ends), 2))
+    needs, levels = (np.array([each[k] for each in survey.known.values()]) for k in range(2))
+    needs[needs == math.inf], kinds = 0.0, dict[tuple[str, bool], _Task]()
+    for flat in np.argsort(-needs, axis=None, kind="stable").tolist():
+        row, place = divmod(flat, len(ends))
+        if needs[row, place] <= _CRITICAL * needs.max() or len(kinds) == _MOST_KINDS:
+            break
+        if ends[place].clock >= 0 and (kind := (ends[place].cell, bool(levels[row, place]))) not in kinds:
+            kinds[kind] = ends[place], survey.levels(members[row]), needs[row, place], survey.period
+    for ((cell, level), task), time in zip(
+        kinds.items(), _on_all(_least_time, survey.rig, [*kinds.values()], control), strict=True
+    ):
+        setups[[end.cell == cell for end in ends], int(level)] = 0.0 if math.isnan(time) else time - task[2]
+    return setups
+
+
+def _on_all(work: Callable[..., float], rig: Rig, tasks: list[_Task], control: Control) -> list[float]:
+    found = control.sample(partial(_one, work, rig, tasks), count=len(tasks))
+    control.check()
+    return found
+
+
+def _one(work: Callable[..., float], rig: Rig, tasks: list[_Task], index: int, control: Control) -> float:
+    return float(work(rig, *tasks[index], control.check))
+
+
+def _least_time(rig: Rig, end: End, levels: Phases, guess: float, period: float, tick: Tick) -> float:
+    return least_time(rig, end, levels, guess, period or None, tick)
+
+
+def _late_action(rig: Rig, end: End, levels: Phases, setup: float, period: float, tick: Tick) -> float:
+    routes = late_routes(Scene(rig, end, levels, period, tick), setup, math.inf)
+    return min(each.action for each in routes) if routes else math.nan
+
+
+def _resting_log(rig: Rig, end: End, levels: Phases, setup: float, period: float, tick: Tick) -> float:
+    return log_chance(find_routes(Scene(rig, end, levels, period, tick), setup)[0])
