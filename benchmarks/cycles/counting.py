@@ -19,7 +19,8 @@ COUNTER = """module count(input clk, up, output carry);
   always @(posedge clk) q <= q + up;
   assign carry = q[2];
 endmodule"""
-_SLOW, _EDGE, _AT_ONCE, _WARM_UP = 1e-6, 1e-13, 1000, 3
+_SLOW, _EDGE, _AT_ONCE, _WARM_UP, _SAMPLES = 1e-6, 1e-13, 1000, 3, 10
+"""The exact engine samples in the middle of its steps, so that is where cycles end."""
 Bits = NDArray[np.bool_]
 
 
@@ -27,8 +28,10 @@ def levels(circuit: simulator.Circuit, lines: Bits, period: float, nets: list[st
     """Return some nets as each cycle ends. Any clock rises as it begins, and the inputs follow at once."""
     names, rows = [name for name in circuit.inputs if name != "clk"], [[0.0, 0, *lines[0]]]
     for number, (before, line) in enumerate(zip([lines[0], *lines], lines, strict=False)):
-        start, half = number * period + _EDGE, (number + 0.5) * period
+        start, half = (number + 0.5 / _SAMPLES) * period + _EDGE, (number + 0.5 + 0.5 / _SAMPLES) * period
         rows += [[start, 0, *before], [start + _EDGE, 1, *line], [half, 1, *line], [half + _EDGE, 0, *line]]
+    options |= {"dt": period / _SAMPLES, "sample": period / _SAMPLES}
+    early = 2 / _SAMPLES * (period == _SLOW)
     clocked = "clk" in circuit.inputs
     with tempfile.TemporaryDirectory() as folder:
         text = [",".join(["time", *["clk"] * clocked, *names])]
@@ -40,7 +43,7 @@ def levels(circuit: simulator.Circuit, lines: Bits, period: float, nets: list[st
         result = simulator.transient(
             circuit, len(lines) * period, stimulus=path, save=nets, sigma_vth=0, **options
         )
-    ends = period * np.arange(1, len(lines))
+    ends = period * (np.arange(1, len(lines)) + 0.5 / _SAMPLES - early)
     return np.array([np.interp(ends, *result.waveform(net)) > circuit.vdd / 2 for net in nets]).T
 
 
@@ -52,7 +55,7 @@ def count(
     for seed in range(-(-cycles // _AT_ONCE)):
         size = min(cycles, _AT_ONCE), len(circuit.inputs) - ("clk" in circuit.inputs)
         own = np.random.default_rng(seed).random(size) < 0.5 if lines is None else np.resize(lines, size)
-        right = levels(circuit, own, _SLOW, nets, noise="none", engine="implicit", sample=_SLOW / 10)
+        right = levels(circuit, own, _SLOW, nets, noise="none", engine="implicit")
         found = levels(
             circuit,
             own,
@@ -60,8 +63,6 @@ def count(
             nets,
             noise="thermal",
             engine="exact",
-            dt=period / 10,
-            sample=period / 10,
             seed=seed,
         )
         outputs, bits = (

@@ -27,7 +27,7 @@ from simulator.running.control import Control
 
 _FIRST, _GROWTH, _LARGEST, _GREEDY, _AT_ONCE = 32, 1.4, 600, 0.2, 4
 _FLAT, _PLAIN, _IRRELEVANT, _MOST_KNOWN, _MOST_CANDIDATES = 0.1, 0.1, 10.0, 500, 30_000
-_DOUBT, _LEAST_WORK = 2.0, 0.02
+_DOUBT, _LEAST_WORK = 2.0, 0.007
 """The search is not trusted before that share of the allowed work is done."""
 _MOST_REPLICAS, _MOST_LEVELS, _CHUNK, _FIRST_RUN = 128, 4e8, 8192, 2**20
 
@@ -109,7 +109,7 @@ class Survey:
 
     def tally(self, guide: Guide, period: float, goal: float, work: float, control: Control) -> Tally:
         """Go on in rounds until the error meets a `goal`, or until so much `work` has been done in all."""
-        size, last = max(_FIRST, min(len(self.known) // 4, _LARGEST)), math.nan
+        size, last = max(_FIRST, min(len(self.known) // 8, _LARGEST)), math.nan
         while True:
             members, factors, draws = self._round(guide, period, size, control)
             found, weights = [self.known[each] for each in members.tolist()], self.pool.weights[members]
