@@ -35,6 +35,7 @@ _TRAN = (
 _CELL = "--vdd 69mV --pull-down 0.3 --pull-up 0.3"
 _RARE = "rare --netlist pair.v --samples 8 --seed 1"
 _YIELD = "yield --netlist pair.v --vdd 120mV --sigma-vth 15mV --hold 1ms --rel-error 0.4 --seed 1"
+_ERRORS = "errors --netlist pair.v --period 7ns --rel-error 0.4 --seed 1"
 
 RESULTS = {
     "tran-euler": f"{_TRAN} --engine euler",
@@ -44,6 +45,7 @@ RESULTS = {
     "reliability": "reliability --netlist pair.v --threshold 60mV --vectors 2 --target-fit 1e3"
     " --rel-error 0.4 --seed 1",
     "yield": f"{_YIELD} --vectors 2 --target-yield 0.999",
+    "errors": f"{_ERRORS} --target-error 1e-9 --sigma-vth 10mV --chips 3",
     "jitter": "jitter --netlist ring7.v --cycles 8 --runs 2 --seed 1",
     "latch": f"latch --cell 6t {_CELL} --access 0.1 --dv1 1mV --method all --scan",
     "ser": f"ser {_CELL} --cells 1000 --scan",
@@ -65,6 +67,7 @@ OTHERS = {
     "sweep-reliability": "sweep reliability --netlist pair.v --threshold 40mV --rel-error 0.4 --seed 1"
     " --out none",
     "sweep-yield": f"sweep {_YIELD} --out none",
+    "sweep-errors": f"sweep {_ERRORS} --out none",
     "sweep-jitter": "sweep jitter --netlist ring7.v --cycles 8 --runs 2 --seed 1 --out none",
     "sweep-latch": f"sweep latch {_CELL} --cell latch --out none",
     "sweep-retention": f"sweep retention {_CELL} --sigma-dv 1mV --hold 1us --cells 8 --out none",

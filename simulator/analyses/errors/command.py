@@ -49,7 +49,6 @@ def _summarise(result: "simulator.ErrorsResult") -> None:
 
     show(heading(result.setup, result.gates))
     noise, seconds = NOISES[result.setup.options["noise"]], format_quantity(result.kernel_seconds, "s")
-    show(
-        f"{result.cases:,} cases timed and {result.paths:,} paths sampled with {noise}, seed {result.seed}, in {seconds}"
-    )
+    work = f"{result.cases:,} cases timed and {result.paths:,} paths sampled"
+    show(f"{work} with {noise}, seed {result.seed}, in {seconds}")
     show_findings(findings(result), tables(result))

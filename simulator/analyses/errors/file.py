@@ -30,6 +30,7 @@ class Findings:
     curve: "Floats" = field(default_factory=lambda: np.zeros((0, 2)))
     chips: list[Chip] = field(default_factory=list)
     stopped: str | None = None
+    doubt: str | None = None
 
 
 def write(file: Any, found: Findings, gates: int, seconds: float) -> None:
@@ -43,7 +44,7 @@ def write(file: Any, found: Findings, gates: int, seconds: float) -> None:
         paths=sum(each.paths for each in samples),
         leaps=any(each.paths and not each.exact for each in samples),
     )
-    file.attrs.update(status=(main.doubt or CONVERGED) if main else found.stopped)
+    file.attrs.update(status=(main.doubt or found.doubt or CONVERGED) if main else found.stopped)
     file.attrs.update(
         min_period_status=shortest if isinstance(shortest, str) else "" if shortest else found.stopped or ""
     )

@@ -121,7 +121,8 @@ def _warn_of(result: ErrorsResult) -> None:
     if (period := result.setup.options["period"]) and period < (result.noiseless_period or 0.0):
         needed = format_quantity(result.noiseless_period or 0.0, "s", 4)
         warn(
-            f"the period of {format_quantity(period, 's', 4)} is too short for the logic to settle: even without noise, some cycles need {needed}"
+            f"the period of {format_quantity(period, 's', 4)} is too short for the logic to settle: "
+            f"even without noise, some cycles need {needed}"
         )
     if not result.converged:
         warn(f"not converged: {result.status}")
@@ -165,7 +166,7 @@ def _explore(model: Model, drive: Drive, options: dict[str, Any], found: Finding
         if drive.period:
             found.main = sample(drive.period, options["rel_error"])
         if target and rig.thermal:
-            found.shortest = curve.shortest(target, sample)
+            found.shortest, found.doubt = curve.shortest(target, sample), curve.doubt
         if latest(survey, guide, 1) and latest(survey, guide, 1)[0][2] > typical * 1.001:
             found.noiseless = max(found.noiseless, noiseless_period(survey, guide, control))
         if target and not rig.thermal:

@@ -13,13 +13,14 @@ from scipy.special import log_ndtr, logsumexp
 
 from lut.common.constants import LN10
 from lut.common.quantity import format_log, format_quantity
-from simulator.analyses.errors.method.chances import LEAST_LOG, Chance
+from simulator.analyses.errors.method.chances import FEW_CASES, LEAST_LOG, Chance
 from simulator.analyses.errors.method.guide import Guide
 from simulator.analyses.errors.method.survey import Tally
 from simulator.engine.cycles.wiring import Floats
 
 _NEAR, _SLOPE_ERROR, _MOST_TRIES = 2.0, 0.15, 5
 """The guide may bridge so much in ln of the chance. That share of the bridge counts as uncertain."""
+_DOUBTED = LN10
 _RANGE, _POINTS, _LOWEST_SHOWN, _BEYOND, _AT_REST = 30.0, 60, -15 * LN10, 3 * LN10, 4.0
 Shortest = tuple[float, float, float] | str
 """A period with its 95 % interval, or the reason why there is none."""
@@ -27,12 +28,16 @@ Shortest = tuple[float, float, float] | str
 
 @dataclass
 class Curve:
-    """The guess of a `tally` near a `typical` period, bent to the `chances` that were sampled."""
+    """The guess of a `tally` near a `typical` period, bent to the `chances` that were sampled.
+
+    The shortest period was found in spite of any `doubt`.
+    """
 
     guide: Guide
     tally: Tally
     typical: float
     chances: list[Chance] = field(default_factory=list)
+    doubt: str | None = None
 
     def add(self, chance: Chance) -> None:
         """Take in a sampled period."""
@@ -79,18 +84,20 @@ class Curve:
             ]
             if beyond:
                 floor = beyond[-1].error
+                share = format_log(floor.log_mean / LN10)
                 verdict = "above the target" if floor.low > wanted else "too near the target"
                 return (
                     beyond[-1].doubt
-                    or f"noise at rest makes {format_log(floor.log_mean / LN10)} of all cycles wrong at any period, which is {verdict}"
+                    or f"noise at rest makes {share} of all cycles wrong at any period, which is {verdict}"
                 )
             if period <= self.typical / _RANGE:
                 return "it is met at any period, as so few cycles change an endpoint"
             for each in self.chances:
                 if (miss := abs(each.error.log_mean - wanted)) < _NEAR and period <= resting:
-                    if each.doubt:
+                    if each.doubt not in (None, FEW_CASES):
                         return f"at {format_quantity(each.period, 's')}, {each.doubt}"
                     reach = math.hypot(each.error.high - each.error.log_mean, _SLOPE_ERROR * miss)
+                    reach, self.doubt = reach + _DOUBTED * bool(each.doubt), each.doubt
                     return period, self.solve(wanted + reach), self.solve(wanted - reach)
             if not (chance := sample(min(period, resting))).samples or chance.error.rel_error == math.inf:
                 return str(chance.doubt)

@@ -22,7 +22,7 @@ class Endpoint(NamedTuple):
     """An output or a flip-flop, with an estimate of its chance and its `share` of those of all.
 
     The slowest case that was found for it `needs` so long a period without noise, along the `path`. In that
-    case the `inputs` but the clock, and the bits that the flip-flops have `stored`, go from one string to the other.
+    case the `inputs` but the clock, and the bits that are `stored`, go from one string to the other.
     """
 
     name: str
@@ -45,7 +45,7 @@ class SampledPeriod(NamedTuple):
 
 
 class Chip(NamedTuple):
-    """Estimates for one chip with mismatch, and its slowest `endpoint`. One that never works has no periods."""
+    """Estimates for one chip with mismatch, and its slowest `endpoint`. A broken one has no periods."""
 
     run: int
     noiseless_period: float | None

@@ -25,9 +25,8 @@ def findings(result: ErrorsResult) -> list[str]:
         often = (
             "" if log is None else f": one in every {format_log_seconds(math.log10(options['period']) - log)}"
         )
-        lines.append(
-            f"At a period of {_time(result.period)}, the chance of a wrong cycle is {rough}{with_interval(log, result.log10_p_error_ci95)}{often}."
-        )
+        figure = rough + with_interval(log, result.log10_p_error_ci95) + often
+        lines.append(f"At a period of {_time(result.period)}, the chance of a wrong cycle is {figure}.")
     if target := options["target_error"]:
         low, high = map(_time, result.min_period_ci95)
         answer = (
@@ -68,7 +67,8 @@ def _limits(result: ErrorsResult) -> list[str]:
     )
     if len(steps) and (slowest := worst.path[int(steps.argmax())]).cell != "input":
         lines[0] += (
-            f" The slowest stage on its path is the {slowest.cell} that drives {slowest.net}, with {format_quantity(steps.max(), 's')}."
+            f" The slowest stage on its path is the {slowest.cell} that drives {slowest.net}, "
+            f"with {format_quantity(steps.max(), 's')}."
         )
     if better := next((period for period, log in result.curve if log < result.log10_p_error - _GAIN), None):
         saved = format_quantity(better - (result.period or 0.0), "s", 2)
@@ -164,7 +164,7 @@ def tables(result: ErrorsResult) -> list[Table]:
             ),
             rows,
             2,
-            "These are estimates from a few slow cases of each chip. tran makes the same chips from the same seed.",
+            "These are estimates from a few slow cases. tran makes the same chips from the same seed.",
         ),
     ]
 

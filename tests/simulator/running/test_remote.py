@@ -33,6 +33,7 @@ def pair(tmp_path, monkeypatch):
         ("rare", {"threshold": "45mV", "samples": 8, "levels": 0, "transients": 1, "noise": "both"}),
         ("rare", {"threshold": "30mV", "samples": 8, "method": "direct"}),
         ("chip_yield", {"threshold": "45mV", "sigma_vth": "5mV", "hold": "1ms", "rel_error": 0.5}),
+        ("errors", {"period": "7ns", "rel_error": 0.5, "sigma_vth": "5mV", "chips": 2}),
         ("reliability", {"threshold": "45mV", "rel_error": 0.5, "weakest": 1}),
         ("transient", {"time": "100ns", "runs": 3, "engine": "exact", "clocks": ["a=20ns"]}),
         ("transient", {"time": "100ns", "runs": 3, "engine": "implicit", "clocks": ["a=20ns"]}),

@@ -97,6 +97,7 @@ def kill(arguments, name, saves):
         "rare --netlist chain16.v --threshold 45mV --samples 30 --levels 0 --transients 1",
         "reliability --netlist rd53.v --threshold 50mV --vectors 3 --weakest 3 --rel-error 0.15",
         "yield --cell latch --init q=1 --vdd 90mV --sigma-vth 5mV --hold 1ms --rel-error 0.5",
+        "errors --netlist chain16.v --period 44ns --rel-error 0.2",
         "retention --vdd 90mV --pull-down 0.4 --pull-up 0.4 --sigma-dv 1mV --hold 1us --cells 8",
     ],
 )

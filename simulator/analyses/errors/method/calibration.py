@@ -49,7 +49,7 @@ def open_survey(rig: Rig, ends: list[End], seed: int, work: float, control: Cont
         )
         needs = np.max([each.needs for each in found], axis=0)
         if stuck := [end.name for end, need in zip(ends, needs, strict=True) if need == math.inf]:
-            cause = f"even without noise and with a slow clock, {listing(stuck)} can end a cycle at the wrong level"
+            cause = f"even without noise and at a slow clock, {listing(stuck)} can end a cycle wrong"
             raise InputError(cause, "Raise --vdd, or check the clock's skew; tran shows the waveforms.")
         period = max(_MARGIN * needs.max(), 4 * rig.edge, _MARGIN * survey.period if survey else 0.0)
         survey = Survey(rig, ends, watch, pool, period if needs.max() else ample, seed)

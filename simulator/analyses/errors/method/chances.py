@@ -40,7 +40,7 @@ _STEP_ERROR, _TIME_ERROR, _DOUBTED = 0.08, 3e-4, 0.1
 FEW_CASES = "a few rare input pairs carry the whole estimate, so slower ones may have been missed"
 SCATTERED = "the sampled paths scatter too far, so a way to fail may have been missed"
 NO_ROUTE = "no path of noise was found for some of the cases that were guessed to matter"
-INNER = "excursions of inner nodes or stored bits matter, of which only some were followed, so the chance is a lower bound"
+INNER = "only some excursions of inner nodes and stored bits were followed, so the chance is a lower bound"
 TOO_RARE = "the chance is below 1e-100, where it is only guessed"
 
 

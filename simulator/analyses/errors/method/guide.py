@@ -1,4 +1,4 @@
-"""Guess the chance that each end of a case is wrong. The guess steers the sampling, which then corrects it."""
+"""Guess the chance that each end of a case is wrong. That steers the sampling, which corrects it."""
 
 import math
 from typing import NamedTuple

@@ -4,16 +4,19 @@ Each replica climbs ladders of ever slower cases by subset simulation. A case's 
 over that under all rungs together, so a misleading ladder costs time but adds no bias.
 """
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sparse
 from numpy.typing import NDArray
+from scipy.special import log_ndtr
 
 from simulator.analyses.errors.method.delays import Stopwatch
-from simulator.common.cycles.clocking import Cases
+from simulator.analyses.errors.method.regression import Marks, Regression
+from simulator.common.cycles.clocking import Cases, Phases
 from simulator.common.cycles.logic import unpack
 from simulator.engine.cycles.wiring import Floats
 from simulator.engine.random import Purpose, generator
@@ -21,7 +24,7 @@ from simulator.running.control import Control
 
 _LISTED, _PLAIN, _CLIMBERS, _AT_ONCE = 40_000, 2048, 256, 2048
 _MOVES, _KEPT, _MOST_RUNGS, _PATIENCE = 10, 0.25, 40, 3
-_FIRST_REPLICAS, _GAIN, _MOST_NETS = 8, 1.02, 400
+_FIRST_REPLICAS, _GAIN, _MOST_NETS, _SAME, _MINOR = 8, 1.02, 200, 1e-6, 5.0
 
 
 class Replica(NamedTuple):
@@ -38,14 +41,15 @@ class Pool:
     """Distinct `cases`, with their weights in each of the `replicas`, which is one if all cases are here.
 
     `times` has the rough time of each and its last end. `marks` has packed levels of the nets at the ends of
-    three cycles. A larger pool begins with the same cases.
+    three cycles. Paths that are not yet open had ladders if it is `soft`.
     """
 
     cases: Cases
     replicas: sparse.csr_array
     times: Floats
-    marks: NDArray[np.uint8]
+    marks: Marks
     soft: bool = False
+    is_steered: bool = False
 
     @property
     def weights(self) -> Floats:
@@ -58,59 +62,75 @@ class Pool:
         return bool(self.replicas.shape[0] == 1)
 
 
-def gather_pool(watch: Stopwatch, seed: int, control: Control, earlier: Pool | None = None) -> Pool:
-    """List all cases if they are few. Else draw replicas: as many again as an `earlier` pool has."""
+class Steering(NamedTuple):
+    """Ladders follow the `regression` if there is one, and may be `soft`. Replicas count from the `first`."""
+
+    regression: Regression | None
+    soft: bool
+    first: int
+
+
+def gather_pool(watch: Stopwatch, seed: int, control: Control) -> Pool:
+    """List all cases if they are few, and else draw replicas. The first two tell whether soft ladders pay."""
     if (cases := watch.clocking.every(_LISTED)) is not None:
-        return _joined(
-            watch, [Replica(*cases, np.full(len(cases.starts), 1 / len(cases.starts)), False)], None, control
-        )
-    have, found = earlier.replicas.shape[0] if earlier else 0, []
-    if not earlier:
-        found = control.sample(partial(_replica, watch, seed, 0, True), count=2)
-    soft = earlier.soft if earlier else any(each.further for each in found)
-    first = have + len(found)
-    found += control.sample(
-        partial(_replica, watch, seed, first, soft), count=have or _FIRST_REPLICAS - first
-    )
+        weights = np.full(len(cases.starts), 1 / len(cases.starts))
+        return _joined(watch, [Replica(*cases, weights, False)], cases.take(slice(0)), control)
+    found = control.sample(partial(_replica, watch, seed, Steering(None, True, 0)), count=2)
+    steering = Steering(None, any(each.further for each in found), len(found))
+    found += control.sample(partial(_replica, watch, seed, steering), count=_FIRST_REPLICAS - len(found))
     control.check()
-    pool = _joined(watch, found, earlier, control)
-    return Pool(pool.cases, pool.replicas, pool.times, pool.marks, soft)
+    return replace(_joined(watch, found, Cases(*found[0][:2]).take(slice(0)), control), soft=steering.soft)
 
 
-def _replica(watch: Stopwatch, seed: int, first: int, soft: bool, index: int, control: Control) -> Replica:
-    rng = generator(seed, Purpose.CASES, first + index)
+def steered_pool(
+    watch: Stopwatch, kept: Cases, steering: Steering, count: int, seed: int, control: Control
+) -> Pool:
+    """Draw new replicas. The pool begins with some distinct cases that are `kept`, if only with no weight."""
+    found = control.sample(partial(_replica, watch, seed, steering), count=count)
+    control.check()
+    return replace(_joined(watch, found, kept, control), soft=steering.soft, is_steered=True)
+
+
+def _heights(watch: Stopwatch, steering: Steering, cases: Cases) -> Floats:
+    """Return a column for each ladder. The first is the rough time, or else the predicted score, negated."""
+    phases = watch.clocking.unfold(cases)
+    times = watch.times(cases, steering.soft, phases)
+    if steering.regression:
+        times[:, 0] = -steering.regression.predict(times, _marks(watch, phases, len(times)))[0]
+    return np.delete(times, 1, axis=1)
+
+
+def _replica(watch: Stopwatch, seed: int, steering: Steering, index: int, control: Control) -> Replica:
+    rng = generator(seed, Purpose.CASES, steering.first + index)
     plain = watch.clocking.draw(rng, _PLAIN)
-    found, rungs, longest = [(plain, watch.times(plain, soft))], [], []
-    for column in (0, 2, 3)[: 1 + 2 * soft]:
-        (cases, times), chance, idle = found[0], 1.0, 0
+    found, rungs, highest = [(plain, _heights(watch, steering, plain))], [], []
+    for ladder in range(found[0][1].shape[1]):
+        (cases, heights), chance, idle, most = found[0], 1.0, 0, -math.inf
         for _ in range(_MOST_RUNGS):
             control.check()
-            # Times that differ only by rounding are the same.
-            floor = np.quantile(times[:, column], 1 - _KEPT, method="lower")
-            floor += 1e-9 * abs(floor) * (1 if times[:, column].max() > floor + 1e-9 * abs(floor) else -1)
-            above = np.flatnonzero(times[:, column] >= floor)
-            if (idle := (idle + 1) * (len(above) == len(times))) > _PATIENCE:
+            # Heights that differ only by rounding are the same.
+            floor, own = np.quantile(heights[:, ladder], 1 - _KEPT, method="lower"), heights[:, ladder]
+            floor += _SAME * abs(floor) * (1 if own.max() > floor + _SAME * abs(floor) else -1)
+            above = np.flatnonzero(own >= floor)
+            chance, idle = chance * len(above) / len(own), (idle + 1) * (len(above) == len(own))
+            most = max(most, part := math.log(chance) + log_ndtr(floor))
+            if idle > _PATIENCE or (steering.regression and not ladder and part < most - _MINOR):
                 break
-            chance, picks = (
-                chance * len(above) / len(times),
-                rng.permutation(above)[np.arange(_CLIMBERS) % len(above)],
-            )
-            cases, times = cases.take(picks), times[picks]
+            picks = rng.permutation(above)[np.arange(_CLIMBERS) % len(above)]
+            cases, heights = cases.take(picks), heights[picks]
             for _ in range(_MOVES):
-                moved = _mutated(watch, cases, rng)
-                its = watch.times(moved, soft)
-                taken = its[:, column] >= floor
-                cases.starts[taken], cases.bits[taken], times[taken] = *moved.take(taken), its[taken]
-            found.append((cases, times))
-            rungs.append((column, floor, _CLIMBERS / chance))
-        longest.append(max(each[:, 0].max() for _, each in found))
-    times = np.concatenate([each for _, each in found])
-    weights = 1 / sum(
-        (density * (times[:, column] >= floor) for column, floor, density in rungs),
-        np.full(len(times), 1.0 * _PLAIN),
+                its = _heights(watch, steering, moved := _mutated(watch, cases, rng))
+                taken = its[:, ladder] >= floor
+                cases.starts[taken], cases.bits[taken], heights[taken] = *moved.take(taken), its[taken]
+            found.append((cases, heights))
+            rungs.append((ladder, floor, _CLIMBERS / chance))
+        highest.append(max(each[:, 0].max() for _, each in found))
+    heights, densities = np.concatenate([each for _, each in found]), float(_PLAIN)
+    weights = np.ones(len(heights)) / sum(
+        (each * (heights[:, ladder] >= floor) for ladder, floor, each in rungs), densities
     )
     starts, bits = (np.concatenate([each[k] for each, _ in found]) for k in range(2))
-    return Replica(starts, bits, weights / weights.sum(), bool(longest[-1] > _GAIN * longest[0]))
+    return Replica(starts, bits, weights / weights.sum(), bool(highest[-1] > _GAIN * highest[0]))
 
 
 def _mutated(watch: Stopwatch, cases: Cases, rng: np.random.Generator) -> Cases:
@@ -133,38 +153,33 @@ def _mutated(watch: Stopwatch, cases: Cases, rng: np.random.Generator) -> Cases:
     return Cases(starts, cases.bits ^ flips)
 
 
-def _joined(watch: Stopwatch, found: list[Replica], earlier: Pool | None, control: Control) -> Pool:
-    """Merge the cases that have the same levels."""
-    model, have = watch.clocking.model, len(earlier.times) if earlier else 0
-    cases = Cases(
-        *(
-            np.concatenate([each[k] for each in ([earlier.cases] if earlier else []) + found])
-            for k in range(2)
-        )
-    )  # type: ignore[operator]
-    # The inputs and the stored bits fix all other nets, of which a share will do to tell alike cases.
+def _marks(watch: Stopwatch, phases: Phases, count: int) -> Marks:
+    """The inputs and the stored bits fix all other nets, of which a share will do to tell alike cases."""
+    model = watch.clocking.model
     fixing = np.append(
         watch.clocking.free, [model.terminals[each.output] for each in model.netlist.registers]
     )
     nets = np.append(fixing, np.unique(np.linspace(0, model.shown - 1, _MOST_NETS).round())).astype(np.int64)
-    times, marks = ([earlier.times], [earlier.marks]) if earlier else ([], [])
-    for start in range(have, len(cases.starts), _AT_ONCE):
+    return np.stack([np.packbits(unpack(each[:, nets], count), axis=1) for each in phases[:3]], 1)
+
+
+def _joined(watch: Stopwatch, found: list[Replica], kept: Cases, control: Control) -> Pool:
+    """Merge the cases that have the same levels."""
+    cases, times, marks = (
+        Cases(*(np.concatenate([each[k] for each in (kept, *found)]) for k in range(2))),
+        [],
+        [],
+    )
+    for start in range(0, len(cases.starts), _AT_ONCE):
         control.check()
         phases = watch.clocking.unfold(part := cases.take(slice(start, start + _AT_ONCE)))
         times.append(watch.times(part, phases=phases))
-        marks.append(
-            np.stack([np.packbits(unpack(each[:, nets], len(part.starts)), axis=1) for each in phases[:3]], 1)
-        )  # type: ignore[arg-type]
+        marks.append(_marks(watch, phases, len(part.starts)))
     rows = np.ascontiguousarray(np.concatenate(marks))
     keys = rows.reshape(len(rows), -1).view(f"V{rows[0].size}").ravel()
     _, first, which = np.unique(keys, return_index=True, return_inverse=True)
-    numbers, kept = np.argsort(np.argsort(first))[which[have:]], np.sort(first)
+    numbers, first = np.argsort(np.argsort(first))[which[len(kept.starts) :]], np.sort(first)
     owners = np.repeat(np.arange(len(found)), [len(each.starts) for each in found])
-    replicas = sparse.csr_array(
-        (np.concatenate([each.weights for each in found]), (owners, numbers)), (len(found), len(kept))
-    )
-    if earlier:
-        before = earlier.replicas.copy()
-        before.resize((before.shape[0], len(kept)))
-        replicas = sparse.vstack([before, replicas], "csr")
-    return Pool(cases.take(kept), replicas, np.concatenate(times)[kept], rows[kept])
+    weights = np.concatenate([each.weights for each in found])
+    replicas = sparse.csr_array((weights, (owners, numbers)), (len(found), len(first)))
+    return Pool(cases.take(first), replicas, np.concatenate(times)[first], rows[first])

@@ -29,7 +29,7 @@ class Arrivals(NamedTuple):
 
 
 def time_case(rig: Rig, ends: list[End], levels: Phases, period: float, tick: Tick) -> Arrivals:
-    """A pulse that barely passes has a large jitter, but cannot get much later. So there a real tilt is tried."""
+    """A pulse that barely passes has a large jitter, but gets little later. There a real tilt is tried."""
     run = run_open(rig, levels, period, ROUGH, tick, rig.thermal)
     (needs, lasts), jitter = needs_of(rig, ends, levels, run, period), 0.0
     if rig.thermal and 0 < (need := float(needs.max())) < math.inf:

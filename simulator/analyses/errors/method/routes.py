@@ -82,7 +82,7 @@ class Scene:
     is_stuck: bool = field(default=False, init=False)
 
     def __post_init__(self) -> None:
-        """Run the whole circuit without noise. Only the blocks of the `cone` and its loads are `allowed` later."""
+        """Run the whole circuit without noise. Later only the `cone` and its loads are `allowed`."""
         self.nominal = self.rig.start(self.levels, self.period, self.period, FINE).advance(
             self.period, self.tick
         )
@@ -292,7 +292,7 @@ def _improved(scene: Scene, route: Route) -> tuple[Route, Floats] | None:
         used = np.flatnonzero(np.diff(own.indptr))
         own, jumps = own[used], goal.jumps[:, used].T
         along, rest = goal.momenta[:, nodes], cost.momenta[:, nodes] - present
-        # The action is stationary where the tilts are the momenta. The goal's multiplier keeps the path failing.
+        # The action is stationary where the tilts are the momenta. A multiplier keeps the path failing.
         pull = jumps * (own @ along.T)
         change = rest - along * (pull * (own @ rest.T)).sum() / (pull * (own @ along.T)).sum()
         if (jumps * (own @ change.T) ** 2).sum() < _GAP:

@@ -6,19 +6,17 @@ regression adds no bias.
 
 import math
 from functools import partial
-from itertools import product
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy.linalg import cho_factor, cho_solve
 from scipy.special import log_ndtr, logsumexp, softmax
 
 from simulator.analyses.errors.method.delays import Stopwatch
 from simulator.analyses.errors.method.ends import End
 from simulator.analyses.errors.method.guide import Guide
-from simulator.analyses.errors.method.pool import Pool, gather_pool
+from simulator.analyses.errors.method.pool import Pool, Steering, steered_pool
 from simulator.analyses.errors.method.probe import Arrivals, time_case
+from simulator.analyses.errors.method.regression import Regression, fit
 from simulator.common.cycles.clocking import Cases, Phases
 from simulator.common.cycles.runs import Rig
 from simulator.engine.cycles.wiring import Floats, Numbers
@@ -26,10 +24,9 @@ from simulator.engine.random import Purpose, generator
 from simulator.running.control import Control
 
 _FIRST, _GROWTH, _LARGEST, _GREEDY, _AT_ONCE = 32, 1.4, 600, 0.2, 4
-_FLAT, _PLAIN, _IRRELEVANT, _MOST_KNOWN, _MOST_CANDIDATES = 0.1, 0.1, 10.0, 500, 30_000
-_DOUBT, _LEAST_WORK = 2.0, 0.007
-"""The search is not trusted before that share of the allowed work is done."""
-_MOST_REPLICAS, _MOST_LEVELS, _CHUNK, _FIRST_RUN = 128, 4e8, 8192, 2**20
+_FLAT, _PLAIN, _IRRELEVANT, _MOST_CANDIDATES, _FIRST_STEER = 0.1, 0.1, 10.0, 30_000, 250
+_MOST_REPLICAS, _MOST_LEVELS, _FIRST_RUN, _LEAST_WORK = 64, 4e8, 2**20, 0.007
+"""The search is not trusted before that last share of the allowed work is done."""
 
 
 class Tally(NamedTuple):
@@ -94,7 +91,7 @@ class Survey:
             seed,
         )
         self.known: dict[int, Arrivals] = {}
-        self._rounds = 0
+        self._rounds, self._steers_at = 0, _FIRST_STEER
 
     def levels(self, member: int) -> Phases:
         """Return those of one case."""
@@ -132,89 +129,55 @@ class Survey:
                 or (rest < goal / 2 and luck > goal and not can_grow)
             ):
                 return Tally(members, weights * factors, found, error, error <= goal and steady)
-            if luck > goal and rest < max(0.7 * luck, goal) and can_grow:
-                self.pool = gather_pool(self.watch, self.seed, control, self.pool)
+            if luck > goal and rest < max(luck, goal) and can_grow and len(self.known) >= self._steers_at:
+                self._steer(guide, period, len(sums) * (1 + self.pool.is_steered), control)
             size, last = min(round(_GROWTH * size), _LARGEST), total
+
+    def _regression(self, guide: Guide, period: float) -> tuple[Regression, float]:
+        """Fit the scores of the known cases, and return the least too."""
+        scores = np.clip(guide.scores(list(self.known.values()), period).min(axis=1), -1e4, 1e4)
+        members, best = [*self.known], float(scores.min())
+        scores = np.minimum(scores, max(best, 0.0) + _IRRELEVANT)
+        return fit(self.pool.times[members], self.pool.marks[members], scores), best
+
+    def _steer(self, guide: Guide, period: float, replicas: int, control: Control) -> None:
+        """Replace the pool by one that also follows the regression. The known cases stay in it."""
+        regression, _ = self._regression(guide, period)
+        steering = Steering(regression, self.pool.soft, self._rounds * _MOST_REPLICAS)
+        self.pool = steered_pool(
+            self.watch, self.pool.cases.take(np.array([*self.known])), steering, replicas, self.seed, control
+        )
+        self.known, self._steers_at = dict(enumerate(self.known.values())), round(_GROWTH * len(self.known))
 
     def _round(
         self, guide: Guide, period: float, size: int, control: Control
     ) -> tuple[Numbers, Floats, Numbers]:
         """Return the members that count, the factors on their weights, and how often each was drawn."""
-        weights, rng = self.pool.weights, generator(self.seed, Purpose.CASES, _FIRST_RUN + self._rounds)
-        self._rounds += 1
+        pool, weights = self.pool, self.pool.weights
+        rng, self._rounds = generator(self.seed, Purpose.CASES, _FIRST_RUN + self._rounds), self._rounds + 1
         if len(weights) - len(self.known) <= size:
             self.learn(np.arange(len(weights)), control)
-            return np.arange(len(weights)), np.ones(len(weights)), np.zeros(len(weights), np.int64)
-        found = list(self.known.values())
-        scores = np.clip(guide.scores(found, period).min(axis=1), -1e4, 1e4)
-        best = float(scores.min())
-        means, spread = _predict(
-            self.pool, np.array([*self.known]), np.minimum(scores, max(best, 0.0) + _IRRELEVANT)
-        )
+            members = np.flatnonzero(weights)
+            return members, np.ones(len(members)), np.zeros(len(members), np.int64)
+        regression, best = self._regression(guide, period)
+        means, spreads = regression.line(pool.times), np.full(len(weights), regression.widest)
+        likely = np.argsort(means, kind="stable")[:_MOST_CANDIDATES]
+        means[likely], spreads[likely] = regression.predict(pool.times[likely], pool.marks[likely])
         means[[*self.known]] = math.inf
         self.learn(np.argsort(means, kind="stable")[: round(_GREEDY * size)], control)
-        before, unknown = np.array([*self.known]), np.ones(len(weights))
-        unknown[before] = 0.0
-        # The root of the mean square of a chance whose score is Gaussian.
-        hopes = log_ndtr(-math.sqrt(2) * np.maximum(means, best - 1) / np.sqrt(1 + 2 * spread**2)) / 2
-        hopes = np.where(
-            unknown, np.logaddexp(hopes, logsumexp(-guide.barriers)) + np.log(weights), -math.inf
+        before, unknown = (
+            np.array([each for each in self.known if weights[each]], np.int64),
+            np.ones(len(weights)),
         )
-        chances = (1 - _FLAT - _PLAIN) * softmax(hopes) + _FLAT * unknown / unknown.sum()
+        unknown[[*self.known]] = 0.0
+        # The root of the mean square of a chance whose score is Gaussian.
+        hopes = log_ndtr(-math.sqrt(2) * np.maximum(means, best - 1) / np.sqrt(1 + 2 * spreads**2)) / 2
+        hopes = np.logaddexp(hopes, logsumexp(-guide.barriers)) + np.log(weights + 1e-300)
+        chances = (1 - _FLAT - _PLAIN) * softmax(
+            np.where(unknown, hopes, -math.inf)
+        ) + _FLAT * unknown / unknown.sum()
         chances += _PLAIN * unknown * weights / (unknown @ weights)
         drawn, counts = np.unique(rng.choice(len(weights), size, p=chances), return_counts=True)
         self.learn(drawn, control)
         factors = np.append(np.ones(len(before)), counts / (size * chances[drawn]))
         return np.append(before, drawn), factors, np.append(np.zeros(len(before), np.int64), counts)
-
-
-def _predict(pool: Pool, known: Numbers, scores: Floats) -> tuple[Floats, Floats]:
-    """Fit a line in the rough time, and a Gaussian process in the levels. Return all means, and their errors."""
-    # Where there are many, the half that matters most is kept, with an even share of the others.
-    order = np.argsort(scores, kind="stable")
-    half = _MOST_KNOWN // 2
-    kept = np.append(order[:half], order[half :: max(-(-(len(order) - half) // half), 1)])
-    known, scores, rough = known[kept], scores[kept], pool.times[:, 0] / (pool.times[:, 0].max() or 1.0)
-    slope = (
-        min(np.cov(rough[known], scores)[0, 1] / (rough[known].var() + 1e-6), 0.0) if len(known) > 2 else 0.0
-    )
-    means = scores.mean() + slope * (rough - rough[known].mean())
-    left, marks = scores - means[known], _marks(pool, known)
-
-    def distances(members: Numbers) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
-        own = _marks(pool, members)
-        levels = (own**2).sum(axis=1)[:, None] + (marks**2).sum(axis=1) - 2 * own @ marks.T
-        times = np.abs(rough[members, None] - rough[known]) + (
-            pool.times[members, 1:] != pool.times[known, 1]
-        )
-        return levels.clip(0) / typical, times.astype(np.float32)
-
-    def kernel(apart: tuple[NDArray[np.float32], ...], reach: float, share: float) -> NDArray[np.float32]:
-        return np.exp(apart[0] * np.float32(-1 / reach)) * (
-            1 - share + share * np.exp(apart[1] * np.float32(-50))
-        )
-
-    typical, fits = np.float32(2 * marks.var(axis=0).sum() + 1e-6), []
-    among = distances(known)
-    for reach, share, nugget in product((0.5, 2.0), (0.1, 0.6), (0.003, 0.05)):
-        inverse = cho_solve(
-            cho_factor(kernel(among, reach, share).astype(float) + nugget * np.eye(len(known))),
-            np.eye(len(known)),
-        )
-        # The errors of leaving one out, where they matter.
-        misses = (inverse @ left / inverse.diagonal())[: max(len(known) // 2, 1)]
-        fits.append((float(np.sqrt(np.mean(misses**2))), reach, share, inverse @ left))
-    spread, reach, share, weights = min(fits, key=lambda each: each[0])
-    candidates, strange = np.argsort(means, kind="stable")[:_MOST_CANDIDATES], np.ones(len(means))
-    for start in range(0, len(candidates), _CHUNK):
-        own = candidates[start : start + _CHUNK]
-        likeness = kernel(distances(own), reach, share)
-        means[own] += likeness @ weights.astype(np.float32)
-        strange[own] = 1 - likeness.max(axis=1) ** 2
-    return means, np.sqrt(max(spread, 0.1) ** 2 + _DOUBT * left.var() * strange.clip(0))
-
-
-def _marks(pool: Pool, members: Numbers) -> NDArray[np.float32]:
-    """The oldest levels count least."""
-    bits = np.unpackbits(pool.marks[members], axis=2).astype(np.float32)
-    return (bits * np.array([0.25, 1, 1], np.float32)[:, None]).reshape(len(members), -1)
