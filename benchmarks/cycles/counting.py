@@ -16,7 +16,7 @@ from benchmarks.common.report import report
 
 COUNTER = """module count(input clk, up, output carry);
   reg [2:0] q;
-  always @(posedge clk) q <= q + up;
+  always @(posedge clk) q <= q ^ {up & q[0] & q[1], up & q[0], up};
   assign carry = q[2];
 endmodule"""
 _SLOW, _EDGE, _AT_ONCE, _WARM_UP, _SAMPLES = 1e-6, 1e-13, 1000, 3, 10
@@ -109,7 +109,7 @@ def main(s27: Path, cycles: int) -> None:
     cases = (
         ("rd53", simulator.load("rd53.v", vdd=0.14), 112e-9, []),
         ("s27", simulator.load(s27, vdd=0.14), 98e-9, ["G5", "G6", "G7"]),
-        ("counter of 3 bits", counter, 100e-9, ["q[0]", "q[1]", "carry"]),
+        ("counter of 3 bits", counter, 100e-9, ["q[0]", "q[1]", "q[2]"]),
     )
     header = ("circuit", "period, ns", "errors", "counted", "status", "time, counting over errors")
     report(

@@ -42,7 +42,7 @@ from simulator.running.control import INTERRUPTED, Control, Stopped
 from simulator.running.workers import Progress
 from simulator.stimulus.levels import Levels
 
-_SEARCH_ERROR, _ROUGH_ERROR, _LEAST_TARGET = 0.25, 0.5, 1e-90
+_SEARCH_ERROR, _LEAST_TARGET = 0.3, 1e-90
 _WORK_PER_SECOND, _SECONDS_TO_FINISH = 5e5, 20.0
 """Timing cases may take so many steps of nodes for each second of ``--max-time``."""
 
@@ -142,14 +142,10 @@ def _explore(model: Model, drive: Drive, options: dict[str, Any], found: Finding
     target, work = options["target_error"], _WORK_PER_SECOND * options["max_time"]
     control.start_clock()
     try:
-        survey = open_survey(rig, ends, drive.seed, work / 8, control)
+        survey, tally = open_survey(rig, ends, drive.seed, work / 8, control)
         guide, control.done = fit_guide(survey, control), 0.1
         typical = max((need for _, _, need in latest(survey, guide, 1)), default=survey.period)
-        curve = Curve(
-            guide,
-            survey.tally(guide, drive.period or survey.period, _ROUGH_ERROR, work / 4, control),
-            typical,
-        )
+        curve = Curve(guide, tally, typical)
         least = min(curve.late(drive.period) if drive.period else 0.0, math.log(target or 1.0), 0.0)
         guide = curve.guide = with_floor(survey, guide, min(least, -40.0), control)
         found.noiseless, control.done = noiseless_period(survey, guide, control), 0.3

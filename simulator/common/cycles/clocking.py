@@ -138,7 +138,7 @@ class Clocking:
 
     @cached_property
     def takers(self) -> tuple[Bits, Bits]:
-        """For each register, whether it was seen to take a bit as a cycle begins, and half-way through one."""
+        """For each register, whether it was seen to take a bit as a cycle begins, and half-way."""
         outputs = [self.model.terminals[each.output] for each in self.model.netlist.registers]
         rng, words = generator(0, Purpose.SEQUENCES), pack(self.states[:64])
         seen = np.zeros((2, len(outputs)), np.bool_)
@@ -217,13 +217,12 @@ def build_clocking(
         for name in netlist.inputs
         if name not in held and model.terminals[name] != clock
     ]
+    lines = lines if free else np.zeros((1, 0), np.bool_)
 
     def started(active: bool) -> Clocking:
-        inputs = (
-            dict.fromkeys(netlist.inputs, False)
-            | dict(held)
-            | {model.names[clock]: not active for _ in range(clock >= 0)}
-        )
+        inputs = {
+            name: held.get(name, model.terminals[name] == clock and not active) for name in netlist.inputs
+        }
         inputs |= (
             {}
             if lines is None
@@ -258,9 +257,7 @@ def _follow_lines(clocking: Clocking) -> Clocking:
             clocking.cycle(words, line[None])
             state = words[0] != 0
     if key not in seen:
-        warn(
-            f"the circuit's state does not repeat within {len(rows):,} cycles of the sequence; only those count"
-        )
+        warn(f"the stored bits do not repeat within {len(rows):,} cycles, and only those count")
     return replace(clocking, states=np.array(rows[seen.get(key, len(lines)) :]))
 
 
@@ -287,7 +284,7 @@ def _run_randomly(clocking: Clocking, seed: int) -> Clocking:
         if each.clock and not moved[model.terminals[each.output]]
     ]:
         warn(
-            f"{listing(idle, 4)} never changed in {cycles:,} random cycles, so paths that need that may be missed; "
+            f"{listing(idle, 4)} never changed in {cycles:,} random cycles, so slow paths may be missed; "
             "release any reset with --inputs, or give --init or a --sequence"
         )
     return replace(clocking, states=rng.permutation(np.concatenate(rows)))

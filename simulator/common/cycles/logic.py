@@ -81,7 +81,9 @@ def _pass_paths(cell: PassCell, trail: tuple[int, ...]) -> Iterator[tuple[_Term,
 
 def pack(rows: Bits) -> Words:
     """Turn each 64 rows into one row of words. Copies of the last row fill them up."""
-    whole = np.pad(rows, ((0, -len(rows) % 64), (0, 0)), "edge").reshape(-(-len(rows) // 64), 64, -1)
+    whole = np.pad(rows, ((0, -len(rows) % 64), (0, 0)), "edge").reshape(
+        -(-len(rows) // 64), 64, rows.shape[1]
+    )
     packed = np.packbits(np.ascontiguousarray(whole.transpose(0, 2, 1)), axis=2, bitorder="little")
     return packed.view(np.uint64)[:, :, 0]
 

@@ -14,7 +14,7 @@ _MOST_ROUNDS = 100
 
 
 class Terms(NamedTuple):
-    """Gate g falls if one of the terms from ``first[2g]`` on holds, and rises by those from ``first[2g + 1]``.
+    """Gate g falls if a term from ``first[2g]`` on holds. It rises by those from ``first[2g + 1]``.
 
     With neither or both it stays. Term k needs all of ``literals[first_literal[k]:first_literal[k + 1]]``,
     each twice a net plus its level. The gates `inside` registers read their `pins` from a copy at the end of

@@ -39,7 +39,7 @@ class Tilts(NamedTuple):
 
 
 class Course(NamedTuple):
-    """The `driven` terminals go straight between the ``drive[k]`` at the `corners`. Clamps hold till `release`.
+    """The `driven` terminals go straight between the ``drive[k]`` at the `corners`. Clamps end at `release`.
 
     Blocks that sleep follow the `replay` if it has rows, and else stand still, unless they would drift
     within the `horizon`. A step moves no node much `furthest`, and is a share of the way to the `focus`, but

@@ -55,7 +55,7 @@ def _time_gate(terms: Terms, delays: Delays, gate: int) -> None:
 
 @routine
 def _flips_for(terms: Terms, rows: Floats, row: int, net: int) -> float:
-    """Return the fewest flips that make one of some terms hold; if `net` is not −1, one with it, but for it."""
+    """Return the fewest flips that make a term hold. With a `net`, it is one of its terms, but for it."""
     least = _FAR
     for term in range(terms.first[row], terms.first[row + 1]):
         flips, has = 0.0, net < 0

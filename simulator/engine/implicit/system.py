@@ -253,7 +253,7 @@ def _reads(model: Model, links: NDArray[Any]) -> tuple[NDArray[np.int64], NDArra
 def number_blocks(
     size: int, x: NDArray[Any], y: NDArray[Any], read: NDArray[Any], reader: NDArray[Any]
 ) -> NDArray[np.int64]:
-    """Return each node's block. Channels join `x` to `y`, and a `reader` mostly comes after what is `read`."""
+    """Return each node's block. Channels join `x` to `y`, and a `reader` mostly follows what is `read`."""
     count, labels = connected_components(
         sparse.coo_array((np.ones(len(x)), (x, y)), (size, size)), directed=False
     )

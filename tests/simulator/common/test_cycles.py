@@ -5,14 +5,13 @@ import pytest
 import support
 
 import simulator
+from benchmarks.cycles.counting import COUNTER
 from simulator.analyses.errors.method.arrivals import lateness
 from simulator.circuit.circuit import model_of
 from simulator.common.cycles.options import read_drive
 from simulator.common.cycles.runs import build_rig, volts_at
 from simulator.common.cycles.sequence import read_sequence
 from simulator.engine.cycles.state import PINNED
-
-COUNTER = "module m(input clk, up, output reg [2:0] q); always @(posedge clk) q <= q + up; endmodule"
 
 
 def clocking(circuit, clock=None, sequence=None, inputs=None):

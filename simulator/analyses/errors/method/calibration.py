@@ -15,7 +15,7 @@ from simulator.analyses.errors.method.guide import SCORES, Guide, barriers_of
 from simulator.analyses.errors.method.paths import log_chance
 from simulator.analyses.errors.method.pool import gather_pool
 from simulator.analyses.errors.method.routes import Scene, late_routes
-from simulator.analyses.errors.method.survey import Survey, slowest, time_cases
+from simulator.analyses.errors.method.survey import Survey, Tally, slowest, time_cases
 from simulator.common.cycles.clocking import Phases
 from simulator.common.cycles.runs import Rig, Tick
 from simulator.engine.cycles.wiring import Floats
@@ -35,7 +35,7 @@ def ample_period(rig: Rig, times: Floats) -> float:
     return AMPLE * max(times[:, 0].max(), rig.latency + rig.launch, rig.edge, 10 * rig.model.fastest_time)
 
 
-def open_survey(rig: Rig, ends: list[End], seed: int, work: float, control: Control) -> Survey:
+def open_survey(rig: Rig, ends: list[End], seed: int, work: float, control: Control) -> tuple[Survey, Tally]:
     """Search for slow cases, until they are timed at a period a little over what the slowest needs."""
     watch = build_stopwatch(rig.model, rig.clocking, ends)
     pool, plain = (
@@ -57,13 +57,13 @@ def open_survey(rig: Rig, ends: list[End], seed: int, work: float, control: Cont
             np.concatenate([members, slowest(pool.times, _SECOND_CASES), np.argsort(-pool.weights)[:4]]),
             control,
         )
-        survey.tally(plain, survey.period, _ROUGH_ERROR, work, control)
+        tally = survey.tally(plain, survey.period, _ROUGH_ERROR, work, control)
         longest, pool = np.array([each.needs.max() for each in survey.known.values()]), survey.pool
         if longest.max() < survey.period / 1.02:
             break
         members = np.array([*survey.known])[np.argsort(-longest, kind="stable")[:_FIRST_CASES]]
     assert survey
-    return survey
+    return survey, tally
 
 
 def latest(survey: Survey, guide: Guide, count: int) -> list[tuple[int, int, float]]:

@@ -23,7 +23,7 @@ from simulator.engine.random import Purpose, generator
 from simulator.running.control import Control
 
 _LISTED, _PLAIN, _CLIMBERS, _AT_ONCE = 40_000, 2048, 256, 2048
-_MOVES, _KEPT, _MOST_RUNGS, _PATIENCE = 10, 0.25, 40, 3
+_MOVES, _KEPT, _MOST_RUNGS, _PATIENCE = 8, 0.2, 40, 3
 _FIRST_REPLICAS, _GAIN, _MOST_NETS, _SAME, _MINOR = 8, 1.02, 200, 1e-6, 5.0
 
 

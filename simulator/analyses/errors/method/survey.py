@@ -25,6 +25,7 @@ from simulator.running.control import Control
 
 _FIRST, _GROWTH, _LARGEST, _GREEDY, _AT_ONCE = 32, 1.4, 600, 0.2, 4
 _FLAT, _PLAIN, _IRRELEVANT, _MOST_CANDIDATES, _FIRST_STEER = 0.1, 0.1, 10.0, 30_000, 250
+_HOPELESS = 3.0
 _MOST_REPLICAS, _MOST_LEVELS, _FIRST_RUN, _LEAST_WORK = 64, 4e8, 2**20, 0.007
 """The search is not trusted before that last share of the allowed work is done."""
 
@@ -123,11 +124,9 @@ class Survey:
             error, spent = max(rest, luck), sum(each.work for each in self.known.values())
             steady = not len(single) or (abs(total - last) < 3 * goal and spent > _LEAST_WORK * work)
             can_grow = 2 * len(sums) <= _MOST_REPLICAS and 2 * self.pool.marks.size < _MOST_LEVELS
-            if (
-                (error <= goal and steady)
-                or spent > work
-                or (rest < goal / 2 and luck > goal and not can_grow)
-            ):
+            hopeless = spent > work / 4 and spent * (error / goal) ** 2 > _HOPELESS * work
+            stuck = rest < goal / 2 and luck > goal and not can_grow
+            if (error <= goal and steady) or spent > work or hopeless or stuck:
                 return Tally(members, weights * factors, found, error, error <= goal and steady)
             if luck > goal and rest < max(luck, goal) and can_grow and len(self.known) >= self._steers_at:
                 self._steer(guide, period, len(sums) * (1 + self.pool.is_steered), control)

@@ -1,1 +1,1 @@
-"""From a circuit to the chance that a chip fails, at one supply. docs/commands/yield.md explains the steps."""
+"""How the chance that a chip fails is found: its sites, their failing points, chips, and sampled rates."""

@@ -15,7 +15,7 @@ from simulator.cli.main import run
 
 ROUGH = {"seed": 1, "rel_error": 0.3}
 TIMING = {"noise": "none", "target_error": 1e-9, "seed": 1}
-TOGGLE = "module t(input clk, output reg q); wire a, b; not (a, q); not (b, a); always @(posedge clk) q <= ~b; endmodule"
+TOGGLE = "module t(input clk, output reg q); not (a, q); not (b, a); always @(posedge clk) q <= ~b; endmodule"
 
 
 @pytest.fixture
@@ -58,13 +58,14 @@ def test_a_flip_flop_fails_as_often_as_the_exact_engine_counts(tmp_path):
 
 
 def test_a_path_that_one_input_pair_in_500_000_opens_is_found(tmp_path):
-    """y falls late if all keys were not 1 and now are. It rises sooner."""
+    """d6 moves only if all keys are 1, before or after."""
     groups = "".join(
         f"nand (u{k}, key[{5 * k}], key[{5 * k + 1}], key[{5 * k + 2}], key[{5 * k + 3}], key[{5 * k + 4}]);"
         for k in range(4)
     )
     chain = "".join(f"not (d{k + 1}, d{k});" for k in range(6))
-    text = f"module m(input [19:0] key, input a, output d6, z); {groups} nor (d0, u0, u1, u2, u3); {chain} not (b, a); not (z, b); endmodule"
+    text = f"module m(input [19:0] key, input a, output d6, z); {groups} nor (d0, u0, u1, u2, u3); {chain}"
+    text += " not (b, a); not (z, b); endmodule"
     circuit = support.circuit(tmp_path, text)
     with pytest.warns(simulator.ModelWarning, match="too short for the logic to settle"):
         result = simulator.errors(circuit, "12ns", noise="none", **ROUGH)
@@ -173,7 +174,8 @@ def test_the_command_stores_and_shows_its_result(tmp_path, monkeypatch, capsys):
     (tmp_path / "m.v").write_text(
         "module m(input a, output \\<b>$x$ ); not (b, a); not (\\<b>$x$ , b); endmodule"
     )
-    line = "errors --netlist m.v --period 150MHz --target-error 1e-9 --sigma-vth 9mV --chips 3 --rel-error 0.3 --seed 1 --json"
+    line = "errors --netlist m.v --period 150MHz --target-error 1e-9 --sigma-vth 9mV --chips 3"
+    line += " --rel-error 0.3 --seed 1 --json"
     assert run([*line.split(), "--report", "r.html", "--plot", "p.png", "--out", "m.h5"]) == 0
     shown, stored = json.loads(capsys.readouterr().out), simulator.read_result("m.h5")
     assert shown["log10_p_error_ci95"] == list(stored.log10_p_error_ci95)

@@ -110,7 +110,7 @@ def test_a_foundry_flip_flop_fails_as_in_ngspice(shared, tmp_path):
 
 
 def test_no_mismatch_data_is_an_error(inverter):
-    with pytest.raises(simulator.InputError, match="finfet7 has no mismatch data. Give --sigma-vth"):
+    with pytest.raises(simulator.InputError, match=r"finfet7 has no mismatch data\. Give --sigma-vth"):
         simulator.chip_yield(inverter)
 
 
