@@ -66,7 +66,7 @@ def count(
             seed=seed,
         )
         outputs, bits = (
-            each.any(axis=1)[_WARM_UP:] for each in np.hsplit(found != right, [len(circuit.outputs)])
+            each[_WARM_UP:].sum(axis=1) > 0 for each in np.hsplit(found != right, [len(circuit.outputs)])
         )
         wrong, tried = (
             wrong + int((~bits[:-1] & (outputs[:-1] | bits[1:])).sum()),
@@ -106,7 +106,7 @@ def main(s27: Path, cycles: int) -> None:
     with tempfile.TemporaryDirectory() as folder:
         (path := Path(folder) / "count.v").write_text(COUNTER)
         counter = simulator.load(path, vdd=0.14)
-    cases = (
+    cases: tuple[tuple[str, simulator.Circuit, float, list[str]], ...] = (
         ("rd53", simulator.load("rd53.v", vdd=0.14), 112e-9, []),
         ("s27", simulator.load(s27, vdd=0.14), 98e-9, ["G5", "G6", "G7"]),
         ("counter of 3 bits", counter, 100e-9, ["q[0]", "q[1]", "q[2]"]),

@@ -42,7 +42,7 @@ from simulator.running.control import INTERRUPTED, Control, Stopped
 from simulator.running.workers import Progress
 from simulator.stimulus.levels import Levels
 
-_SEARCH_ERROR, _LEAST_TARGET = 0.3, 1e-90
+_SEARCH_ERROR, _TIMING_ERROR, _LEAST_TARGET = 0.3, 0.002, 1e-90
 _WORK_PER_SECOND, _SECONDS_TO_FINISH = 5e5, 20.0
 """Timing cases may take so many steps of nodes for each second of ``--max-time``."""
 
@@ -166,7 +166,11 @@ def _explore(model: Model, drive: Drive, options: dict[str, Any], found: Finding
         if latest(survey, guide, 1) and latest(survey, guide, 1)[0][2] > typical * 1.001:
             found.noiseless = max(found.noiseless, noiseless_period(survey, guide, control))
         if target and not rig.thermal:
-            found.shortest = (found.noiseless, *(found.noiseless * (1 + each) for each in (-0.002, 0.002)))
+            found.shortest = (
+                found.noiseless,
+                (1 - _TIMING_ERROR) * found.noiseless,
+                (1 + _TIMING_ERROR) * found.noiseless,
+            )
     if not found.main and isinstance(found.shortest, tuple) and not rig.thermal:
         found.main = Chance(found.noiseless, NEVER, -math.inf, None, curve.tally, [])
     elif not drive.period and curve.chances:

@@ -13,9 +13,9 @@ from scipy.special import log_ndtr, logsumexp
 
 from lut.common.constants import LN10
 from lut.common.quantity import format_log, format_quantity
-from simulator.analyses.errors.method.chances import FEW_CASES, LEAST_LOG, Chance
+from simulator.analyses.errors.method.chances import FEW_CASES, Chance
 from simulator.analyses.errors.method.guide import Guide
-from simulator.analyses.errors.method.survey import Tally
+from simulator.analyses.errors.method.survey import LEAST_LOG, Tally
 from simulator.engine.cycles.wiring import Floats
 
 _NEAR, _SLOPE_ERROR, _MOST_TRIES = 2.0, 0.15, 5

@@ -108,7 +108,7 @@ class Clocking:
             launches = [*launches[-2:], self.cycle(words, pack(bits))[0]]
         ends.append(words.copy())
         self._clock(words, self.active)
-        return Phases(*ends[1:], words, *launches[1:], ends[0], launches[0])
+        return Phases._make([*ends[1:], words, *launches[1:], ends[0], launches[0]])
 
     def levels(self, cases: Cases) -> list[Phases]:
         """Return the levels of each case."""

@@ -70,7 +70,7 @@ class Run:
     @property
     def trace(self) -> Trace:
         """What was recorded."""
-        return Trace(*(each[: self.state.head["rows"][0]] for each in self.state.trace))
+        return Trace._make(each[: self.state.head["rows"][0]] for each in self.state.trace)
 
     def advance(self, end: float, tick: Tick) -> "Run":
         """Go on to a time. `tick` is called often, and may raise."""
@@ -82,7 +82,7 @@ class Run:
                     np.empty((max(2 * rows + 1, _FIRST_ROWS), *each.shape[1:]), each.dtype)
                     for each in self.trace
                 )
-                trace = Trace(*longer)
+                trace = Trace._make(longer)
                 trace.times[:rows], trace.volts[:rows] = self.trace
                 self.state = self.state._replace(trace=trace)
             run_steps(self.wiring, self.course, self.state, self.room, end)

@@ -8,14 +8,14 @@ import numpy as np
 
 from lut.common.errors import InputError, listing
 from simulator.analyses.errors.method.arrivals import least_time
-from simulator.analyses.errors.method.chances import LEAST_LOG, find_routes
+from simulator.analyses.errors.method.chances import find_routes
 from simulator.analyses.errors.method.delays import build_stopwatch
 from simulator.analyses.errors.method.ends import End, cone_of
 from simulator.analyses.errors.method.guide import SCORES, Guide, barriers_of
 from simulator.analyses.errors.method.paths import log_chance
 from simulator.analyses.errors.method.pool import gather_pool
 from simulator.analyses.errors.method.routes import Scene, late_routes
-from simulator.analyses.errors.method.survey import Survey, Tally, slowest, time_cases
+from simulator.analyses.errors.method.survey import LEAST_LOG, Survey, Tally, slowest, time_cases
 from simulator.common.cycles.clocking import Phases
 from simulator.common.cycles.runs import Rig, Tick
 from simulator.engine.cycles.wiring import Floats
@@ -24,7 +24,7 @@ from simulator.running.control import Control
 AMPLE = 20.0
 """A period of so many times the rough time lets all settle."""
 _FIRST_CASES, _SECOND_CASES, _MARGIN, _CRITICAL, _PILOTS, _MOST_KINDS = 12, 24, 1.12, 0.75, 3, 6
-_MOST_STARTS, _ROUGH_ERROR, _BISECTED = 4, 0.7, 4
+_MOST_STARTS, _ROUGH_ERROR, _BLURRED, _BISECTED = 4, 1.0, 6.0, 4
 _AT_REST, _RESTING_ENDS, _INNER_COST = 3.0, 4, 1.5
 _Task = tuple[End, Phases, float, float]
 """An end of a case, with two times whose meaning depends on the work."""
@@ -57,7 +57,10 @@ def open_survey(rig: Rig, ends: list[End], seed: int, work: float, control: Cont
             np.concatenate([members, slowest(pool.times, _SECOND_CASES), np.argsort(-pool.weights)[:4]]),
             control,
         )
-        tally = survey.tally(plain, survey.period, _ROUGH_ERROR, work, control)
+        # A blurred guide spreads the search over all cases that are nearly the slowest.
+        nearest = plain.scores(list(survey.known.values()), survey.period).min()
+        blurred = plain._replace(scales=plain.scales * _BLURRED / np.clip(nearest, _BLURRED, 1e3))
+        tally = survey.tally(blurred, survey.period, _ROUGH_ERROR, work, control)
         longest, pool = np.array([each.needs.max() for each in survey.known.values()]), survey.pool
         if longest.max() < survey.period / 1.02:
             break

@@ -21,7 +21,7 @@ from simulator.analyses.errors.method.routes import (
     excursion_route,
     late_routes,
 )
-from simulator.analyses.errors.method.survey import Survey, Tally
+from simulator.analyses.errors.method.survey import IN_TIME, LEAST_LOG, Survey, Tally
 from simulator.common.cycles.clocking import Cases, Phases
 from simulator.common.cycles.logic import pack
 from simulator.common.cycles.runs import Rig, volts_at
@@ -31,7 +31,6 @@ from simulator.engine.random import Purpose, generator
 from simulator.running.control import Control
 
 NEVER = Estimate(-math.inf, -math.inf, -math.inf, 0.0)
-LEAST_LOG = -100 * math.log(10)
 _PATHS, _LEAST_SCENES, _MOST_SCENES, _KEPT_SCENES, _MOST_RIVALS = 24, 24, 30, 8, 8
 """Sampling gives up after so many times the scenes that a scatter of 1 would need."""
 _SURVEY_ERROR, _MINOR, _LOW_BARRIER, _MOST_EXCURSIONS, _MOST_TRIED = 0.6, 7.0, 0.85, 4, 60
@@ -208,9 +207,9 @@ def find_chance(
     tally = survey.tally(guide, period, _SURVEY_ERROR * goal, work, control)
     parts = tally.logs(guide, period)
     guess, doubt = float(logsumexp(parts)), None if tally.is_settled else FEW_CASES
+    if not survey.rig.thermal and guide.scores(tally.found, period).min() > IN_TIME:
+        return Chance(period, NEVER, guess, None, tally, [])
     if guess < LEAST_LOG:
-        if not survey.rig.thermal:
-            return Chance(period, NEVER, guess, None, tally, [])
         return Chance(period, Estimate(guess, -math.inf, math.inf, math.inf), guess, TOO_RARE, tally, [])
     cases, logs = survey.pool.cases.take(tally.members), guide.logs(tally.found, period)
     draws = _Draws(

@@ -49,7 +49,9 @@ def build_stopwatch(model: Model, clocking: Clocking, ends: list[End]) -> Stopwa
         literals = terms.literals[slice(*terms.first_literal[terms.first[[2 * gate, 2 * gate + 2]]])]
         longest[gate] = slowest[gate] + longest[literals >> 1].max(initial=0.0)
     penalties = _PENALTIES * longest[nodes].max(initial=0.0)
-    return Stopwatch(clocking, Delays(seconds, starts, nodes, setups, penalties, np.zeros((7, nets))))
+    return Stopwatch(
+        clocking, Delays(seconds, starts, nodes, np.asarray(setups, float), penalties, np.zeros((7, nets)))
+    )
 
 
 def _term_delays(model: Model, terms: Terms) -> Floats:
@@ -65,13 +67,13 @@ def _term_delays(model: Model, terms: Terms) -> Floats:
     )
     controls, polarities = (
         np.append(branches.control, switches.control),
-        np.append(branches.polarity, switches.polarity),
+        np.append(branches.polarity, switches.polarity).astype(np.int64),
     )
     controls += (controls >= whole.size) * (model.size - whole.size)
     owners = [[node] for node in branches.owner.tolist()] + switches.ends.tolist()
     times, weakest = dict[tuple[int, int], float](), np.zeros(len(whole.names))
     for nodes, literal, rate in zip(
-        owners, (2 * controls + 1 - polarities).tolist(), rates.tolist(), strict=True
+        owners, np.subtract(2 * controls + 1, polarities).tolist(), rates.tolist(), strict=True
     ):
         for node in nodes:
             times[node, literal], weakest[node] = 1 / rate, max(weakest[node], 1 / rate)

@@ -151,7 +151,7 @@ class Sampler:
         ]
         rises = np.abs(np.diff(course.drive, axis=0)).max(axis=1, initial=0.0) * (scene.rig.edge > 0)
         knots += [
-            np.linspace(*course.corners[k : k + 2], 2 + int(rise / _STAIR_HEIGHT))
+            np.linspace(course.corners[k], course.corners[k + 1], 2 + int(rise / _STAIR_HEIGHT))
             for k, rise in enumerate(rises)
         ]
         first, every = (

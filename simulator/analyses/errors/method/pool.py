@@ -5,6 +5,7 @@ over that under all rungs together, so a misleading ladder costs time but adds n
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
@@ -111,32 +112,44 @@ def _replica(watch: Stopwatch, seed: int, steering: Steering, index: int, contro
             # Heights that differ only by rounding are the same.
             floor, own = np.quantile(heights[:, ladder], 1 - _KEPT, method="lower"), heights[:, ladder]
             floor += _SAME * abs(floor) * (1 if own.max() > floor + _SAME * abs(floor) else -1)
-            above = np.flatnonzero(own >= floor)
+            if not len(above := np.flatnonzero(own >= floor)):
+                break
             chance, idle = chance * len(above) / len(own), (idle + 1) * (len(above) == len(own))
             most = max(most, part := math.log(chance) + log_ndtr(floor))
             if idle > _PATIENCE or (steering.regression and not ladder and part < most - _MINOR):
                 break
             picks = rng.permutation(above)[np.arange(_CLIMBERS) % len(above)]
-            cases, heights = cases.take(picks), heights[picks]
+            cases = cases.take(picks)
+            own_steering = steering._replace(soft=False) if not ladder else steering._replace(regression=None)
             for _ in range(_MOVES):
-                its = _heights(watch, steering, moved := _mutated(watch, cases, rng))
-                taken = its[:, ladder] >= floor
-                cases.starts[taken], cases.bits[taken], heights[taken] = *moved.take(taken), its[taken]
-            found.append((cases, heights))
+                taken = (
+                    _heights(watch, own_steering, moved := _mutated(watch, cases, rng))[:, ladder] >= floor
+                )
+                cases.starts[taken], cases.bits[taken] = moved.take(taken)
+            found.append((cases, heights := _heights(watch, steering, cases)))
             rungs.append((ladder, floor, _CLIMBERS / chance))
         highest.append(max(each[:, 0].max() for _, each in found))
     heights, densities = np.concatenate([each for _, each in found]), float(_PLAIN)
     weights = np.ones(len(heights)) / sum(
         (each * (heights[:, ladder] >= floor) for ladder, floor, each in rungs), densities
     )
-    starts, bits = (np.concatenate([each[k] for each, _ in found]) for k in range(2))
-    return Replica(starts, bits, weights / weights.sum(), bool(highest[-1] > _GAIN * highest[0]))
+    return Replica(
+        *_together([each for each, _ in found]),
+        weights / weights.sum(),
+        bool(highest[-1] > _GAIN * highest[0]),
+    )
+
+
+def _together(parts: Sequence[Cases | Replica]) -> Cases:
+    return Cases(
+        np.concatenate([each.starts for each in parts]), np.concatenate([each.bits for each in parts])
+    )
 
 
 def _mutated(watch: Stopwatch, cases: Cases, rng: np.random.Generator) -> Cases:
     """Flip a few inputs in one of the last cycles or in both, and at times change what came before."""
     (count, depth, width), clocking = cases.bits.shape, watch.clocking
-    chances = (max(width, 2) ** -rng.uniform(0.3, 1.5, count))[:, None]
+    chances = np.power(max(width, 2), -rng.uniform(0.3, 1.5, (count, 1)))
     chosen = rng.random((count, width)) < chances
     chosen[np.arange(count), rng.integers(width, size=count)] = True
     ways, flips = (
@@ -146,7 +159,7 @@ def _mutated(watch: Stopwatch, cases: Cases, rng: np.random.Generator) -> Cases:
     for back in range(3):
         flips[:, depth - 1 - back] = chosen & (ways >> back & 1 > 0)
     anew = rng.random(count) < (0.2 if clocking.has_memory else 1.0)
-    flips[anew, : depth - 2] = rng.random((anew.sum(), depth - 2, width)) < 0.5
+    flips[anew, : depth - 2] = rng.random((np.count_nonzero(anew), depth - 2, width)) < 0.5
     starts = np.where(
         anew & (rng.random(count) < 0.5), rng.integers(len(clocking.states), size=count), cases.starts
     )
@@ -166,7 +179,7 @@ def _marks(watch: Stopwatch, phases: Phases, count: int) -> Marks:
 def _joined(watch: Stopwatch, found: list[Replica], kept: Cases, control: Control) -> Pool:
     """Merge the cases that have the same levels."""
     cases, times, marks = (
-        Cases(*(np.concatenate([each[k] for each in (kept, *found)]) for k in range(2))),
+        _together([kept, *found]),
         [],
         [],
     )

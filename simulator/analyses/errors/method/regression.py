@@ -1,6 +1,6 @@
 """Predict a case's score from those that were timed: a line in its rough time, and a Gaussian process."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import product
 
 import numpy as np
@@ -30,7 +30,7 @@ class Regression:
     widest: float
     reach: float = 1.0
     share: float = 0.0
-    weights: _Singles | None = None
+    weights: _Singles = field(default_factory=lambda: np.zeros(0, np.float32))
     spread: float = 0.0
 
     def line(self, times: Floats) -> Floats:

@@ -23,6 +23,8 @@ from simulator.engine.cycles.wiring import Floats, Numbers
 from simulator.engine.random import Purpose, generator
 from simulator.running.control import Control
 
+LEAST_LOG, IN_TIME = -100 * math.log(10), 8.0
+"""A smaller chance is not sampled. Without noise, an edge with a larger score is never late."""
 _FIRST, _GROWTH, _LARGEST, _GREEDY, _AT_ONCE = 32, 1.4, 600, 0.2, 4
 _FLAT, _PLAIN, _IRRELEVANT, _MOST_CANDIDATES, _FIRST_STEER = 0.1, 0.1, 10.0, 30_000, 250
 _HOPELESS = 3.0
@@ -113,7 +115,9 @@ class Survey:
             found, weights = [self.known[each] for each in members.tolist()], self.pool.weights[members]
             logs = logsumexp(guide.logs(found, period), axis=1) + np.log(factors)
             total = float(logsumexp(logs, b=weights))
-            if total == -math.inf:
+            spent = sum(each.work for each in self.known.values())
+            is_remote = total < LEAST_LOG if self.rig.thermal else guide.scores(found, period).min() > IN_TIME
+            if total == -math.inf or (is_remote and (spent > _LEAST_WORK * work or not draws.any())):
                 return Tally(members, weights * factors, found, 0.0, True)
             # Each draw is one estimate of the part that was not known before.
             parts = np.exp(np.minimum(logs - total, 300))
@@ -121,7 +125,7 @@ class Survey:
             rest = float(single.std() * math.sqrt(len(single))) if len(single) else 0.0
             sums = self.pool.replicas[:, members] @ parts
             luck = 0.0 if self.pool.is_whole else float(sums.std(ddof=1)) / math.sqrt(len(sums))
-            error, spent = max(rest, luck), sum(each.work for each in self.known.values())
+            error = max(rest, luck)
             steady = not len(single) or (abs(total - last) < 3 * goal and spent > _LEAST_WORK * work)
             can_grow = 2 * len(sums) <= _MOST_REPLICAS and 2 * self.pool.marks.size < _MOST_LEVELS
             hopeless = spent > work / 4 and spent * (error / goal) ** 2 > _HOPELESS * work
