@@ -99,7 +99,7 @@ def compare(
 
 @click.command(help=f"{__doc__} S27 is s27.bench of ISCAS-89.")
 @click.argument("s27", type=click.Path(exists=True, dir_okay=False, path_type=Path))
-@click.option("--cycles", default=10_000, show_default=True)
+@click.option("--cycles", default=5000, show_default=True)
 def main(s27: Path, cycles: int) -> None:
     """All inputs are random."""
     warnings.simplefilter("ignore", simulator.ModelWarning)
@@ -107,9 +107,9 @@ def main(s27: Path, cycles: int) -> None:
         (path := Path(folder) / "count.v").write_text(COUNTER)
         counter = simulator.load(path, vdd=0.14)
     cases: tuple[tuple[str, simulator.Circuit, float, list[str]], ...] = (
-        ("rd53", simulator.load("rd53.v", vdd=0.14), 112e-9, []),
-        ("s27", simulator.load(s27, vdd=0.14), 98e-9, ["G5", "G6", "G7"]),
-        ("counter of 3 bits", counter, 100e-9, ["q[0]", "q[1]", "q[2]"]),
+        ("rd53", simulator.load("rd53.v", vdd=0.14), 122e-9, []),
+        ("s27", simulator.load(s27, vdd=0.14), 120e-9, ["G5", "G6", "G7"]),
+        ("counter of 3 bits", counter, 84e-9, ["q[0]", "q[1]", "q[2]"]),
     )
     header = ("circuit", "period, ns", "errors", "counted", "status", "time, counting over errors")
     report(

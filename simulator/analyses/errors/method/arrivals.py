@@ -42,7 +42,7 @@ def needs_of(rig: Rig, ends: list[End], levels: Phases, run: Run, period: float)
             needs[k] = math.inf
         elif end.clock < 0:
             needs[k] = max(crossed[end.node], 0.0)
-        elif crossed[end.clock] > period / 2 and end.data:
+        elif crossed[end.clock] >= period / 2 and end.data:
             latency, data = crossed[end.clock] - period / 2, max(end.data, key=crossed.__getitem__)
             lasts[k] = end.watched[crossed[end.watched].argmax()]
             needs[k] = crossed[lasts[k]] - latency

@@ -23,7 +23,7 @@ from simulator.running.control import Control
 
 AMPLE = 20.0
 """A period of so many times the rough time lets all settle."""
-_FIRST_CASES, _SECOND_CASES, _MARGIN, _CRITICAL, _PILOTS, _MOST_KINDS = 12, 24, 1.12, 0.75, 3, 6
+_FIRST_CASES, _SECOND_CASES, _MARGIN, _CRITICAL, _PILOTS, _MOST_KINDS = 12, 24, 1.12, 0.6, 3, 6
 _MOST_STARTS, _ROUGH_ERROR, _BLURRED, _BISECTED = 4, 1.0, 6.0, 4
 _AT_REST, _RESTING_ENDS, _INNER_COST = 3.0, 4, 1.5
 _Task = tuple[End, Phases, float, float]
@@ -98,7 +98,7 @@ def fit_guide(survey: Survey, control: Control) -> Guide:
     actions = np.reshape(_on_all(_late_action, rig, tasks, control), (-1, len(SCORES)))
     ratios = np.sqrt(2 * actions) / SCORES
     scales = [np.median(each[np.isfinite(each)]) if np.isfinite(each).any() else 1.0 for each in ratios.T]
-    return guide._replace(scales=np.clip(scales, 0.5, 1.6))
+    return guide._replace(scales=np.clip(scales, 0.4, 1.6))
 
 
 def with_floor(survey: Survey, guide: Guide, log_least: float, control: Control) -> Guide:
@@ -141,7 +141,10 @@ def _setups(survey: Survey, control: Control) -> Floats:
     needs[needs == math.inf], kinds = 0.0, dict[tuple[str, bool], _Task]()
     for flat in np.argsort(-needs, axis=None, kind="stable").tolist():
         row, place = divmod(flat, len(ends))
-        if needs[row, place] <= _CRITICAL * needs.max() or len(kinds) == _MOST_KINDS:
+        if (
+            needs[row, place] <= max(_CRITICAL * (needs.max() - survey.rig.launch), 0)
+            or len(kinds) == _MOST_KINDS
+        ):
             break
         if ends[place].clock >= 0 and (kind := (ends[place].cell, bool(levels[row, place]))) not in kinds:
             kinds[kind] = ends[place], survey.levels(members[row]), needs[row, place], survey.period

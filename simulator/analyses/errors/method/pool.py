@@ -89,7 +89,9 @@ def steered_pool(
     """Draw new replicas. The pool begins with some distinct cases that are `kept`, if only with no weight."""
     found = control.sample(partial(_replica, watch, seed, steering), count=count)
     control.check()
-    return replace(_joined(watch, found, kept, control), soft=steering.soft, is_steered=True)
+    return replace(
+        _joined(watch, found, kept, control), soft=steering.soft, is_steered=bool(steering.regression)
+    )
 
 
 def _heights(watch: Stopwatch, steering: Steering, cases: Cases) -> Floats:

@@ -31,7 +31,8 @@ LATE, OWN, UPSTREAM, STORED, PLAIN = "late", "own", "upstream", "stored", "plain
 _MOST_ROUNDS, _MOST_SETBACKS, _GAP, _TOLERANCE = 10, 3, 0.25, 0.25
 _NARROW, _NEAR, _APART, _MOST_TRIALS = 4e-3, 4e-3, 1.0, 30
 _MINOR_NODE, _MINOR_START, _HOLDING, _LEAST_SCORE = 2e-4, 2e-4, 0.38, 1.0
-_ROOM = 8
+_ROOM, _LEAST_SCALE = 8, 0.5
+"""With the noise of a flip-flop's own race, a route can be so much nearer than its edge's jitter tells."""
 
 
 class Route(NamedTuple):
@@ -148,7 +149,7 @@ def late_routes(scene: Scene, setup: float, most: float) -> list[Route] | None:
         return []
     if (score := float(distance(scene.period, need + setup, math.sqrt(total)))) < _LEAST_SCORE:
         return None
-    if score**2 / 2 > most:
+    if (_LEAST_SCALE * score) ** 2 / 2 > most:
         return []
     first = stretched(run, adjoint, slack, slack / total)
     if scene.end.clock < 0:

@@ -27,7 +27,7 @@ LEAST_LOG, IN_TIME = -100 * math.log(10), 8.0
 """A smaller chance is not sampled. Without noise, an edge with a larger score is never late."""
 _FIRST, _GROWTH, _LARGEST, _GREEDY, _AT_ONCE = 32, 1.4, 600, 0.2, 4
 _FLAT, _PLAIN, _IRRELEVANT, _MOST_CANDIDATES, _FIRST_STEER = 0.1, 0.1, 10.0, 30_000, 250
-_HOPELESS = 3.0
+_HOPELESS, _SURE, _HELPFUL = 3.0, 4.0, 1.5
 _MOST_REPLICAS, _MOST_LEVELS, _FIRST_RUN, _LEAST_WORK = 64, 4e8, 2**20, 0.007
 """The search is not trusted before that last share of the allowed work is done."""
 
@@ -133,20 +133,25 @@ class Survey:
             if (error <= goal and steady) or spent > work or hopeless or stuck:
                 return Tally(members, weights * factors, found, error, error <= goal and steady)
             if luck > goal and rest < max(luck, goal) and can_grow and len(self.known) >= self._steers_at:
-                self._steer(guide, period, len(sums) * (1 + self.pool.is_steered), control)
+                self._steer(guide, period, control)
             size, last = min(round(_GROWTH * size), _LARGEST), total
 
     def _regression(self, guide: Guide, period: float) -> tuple[Regression, float]:
         """Fit the scores of the known cases, and return the least too."""
-        scores = np.clip(guide.scores(list(self.known.values()), period).min(axis=1), -1e4, 1e4)
+        scores = np.clip(guide.scores(list(self.known.values()), period).min(axis=1), -_SURE, 1e4)
         members, best = [*self.known], float(scores.min())
         scores = np.minimum(scores, max(best, 0.0) + _IRRELEVANT)
         return fit(self.pool.times[members], self.pool.marks[members], scores), best
 
-    def _steer(self, guide: Guide, period: float, replicas: int, control: Control) -> None:
+    def _steer(self, guide: Guide, period: float, control: Control) -> None:
         """Replace the pool by one that also follows the regression. The known cases stay in it."""
-        regression, _ = self._regression(guide, period)
-        steering = Steering(regression, self.pool.soft, self._rounds * _MOST_REPLICAS)
+        regression, best = self._regression(guide, period)
+        # Where the rough times explain all, more ladders on them cost less.
+        helps = regression.widest * (max(best, 0.0) + 1) > _HELPFUL
+        replicas = min(
+            self.pool.replicas.shape[0] * (1 + self.pool.is_steered if helps else 3), _MOST_REPLICAS
+        )
+        steering = Steering(regression if helps else None, self.pool.soft, self._rounds * _MOST_REPLICAS)
         self.pool = steered_pool(
             self.watch, self.pool.cases.take(np.array([*self.known])), steering, replicas, self.seed, control
         )

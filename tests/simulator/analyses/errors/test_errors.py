@@ -68,7 +68,7 @@ def test_a_path_that_one_input_pair_in_500_000_opens_is_found(tmp_path):
     text += " not (b, a); not (z, b); endmodule"
     circuit = support.circuit(tmp_path, text)
     with pytest.warns(simulator.ModelWarning, match="too short for the logic to settle"):
-        result = simulator.errors(circuit, "12ns", noise="none", **ROUGH)
+        result = simulator.errors(circuit, "12ns", noise="none", seed=1, rel_error=0.5)
     assert "1" * 20 in (bits[:20] for bits in result.endpoints[0].inputs)
     assert abs(result.log10_p_error - math.log10(2 * 2**-20)) < 0.35
 
