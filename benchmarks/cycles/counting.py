@@ -65,13 +65,10 @@ def count(
             engine="exact",
             seed=seed,
         )
-        outputs, bits = (
-            each[_WARM_UP:].sum(axis=1) > 0 for each in np.hsplit(found != right, [len(circuit.outputs)])
-        )
-        wrong, tried = (
-            wrong + int((~bits[:-1] & (outputs[:-1] | bits[1:])).sum()),
-            tried + int((~bits[:-1]).sum()),
-        )
+        outputs, bits = (each.sum(axis=1) > 0 for each in np.hsplit(found != right, [len(circuit.outputs)]))
+        # A stored bit that is wrong already shows at the outputs too.
+        fresh, failed = ~bits[_WARM_UP:-1], (outputs[:-1] | bits[1:])[_WARM_UP:]
+        wrong, tried = wrong + int((fresh & failed).sum()), tried + int(fresh.sum())
     return wrong, tried
 
 

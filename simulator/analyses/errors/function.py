@@ -14,6 +14,7 @@ from simulator.analyses.errors.file import Findings, write
 from simulator.analyses.errors.method.calibration import (
     fit_guide,
     latest,
+    mend_guide,
     noiseless_period,
     open_survey,
     with_floor,
@@ -154,6 +155,8 @@ def _explore(model: Model, drive: Drive, options: dict[str, Any], found: Finding
         return
 
     def sample(period: float, goal: float = max(_SEARCH_ERROR, options["rel_error"])) -> Chance:
+        if rig.thermal:
+            mend_guide(survey, guide, period, control)
         curve.add(chance := find_chance(survey, guide, period, goal, work, len(curve.chances), control))
         control.done += (1 - control.done) / 2
         return chance

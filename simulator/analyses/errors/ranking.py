@@ -20,6 +20,7 @@ from simulator.netlist.instances import instances_of
 from simulator.output.store import known
 from simulator.running.control import Control
 
+_SHOWN = 1e-3
 _BORROWED = 4
 """An end's own samples are joined by so many of the average one."""
 
@@ -39,7 +40,8 @@ def rank_ends(survey: Survey, guide: Guide, chance: Chance, count: int, control:
         )
     logs = np.minimum(logs, chance.error.log_mean)
     shares = softmax(logs) if logs.max() > -math.inf else np.zeros(len(ends))
-    order = np.lexsort((-needs.max(axis=0), -logs))[:count].tolist()
+    order = np.lexsort((-needs.max(axis=0), -logs)).tolist()
+    order = [k for k in order if ends[k].pulse < 0 or shares[k] > _SHOWN or k == order[0]][:count]
     cases = [survey.levels(members[int(needs[:, k].argmax())]) for k in order]
     tasks = [(ends[k], levels) for k, levels in zip(order, cases, strict=True)]
     paths = control.sample(partial(_path, survey.rig, tasks, survey.period), count=len(tasks))

@@ -19,7 +19,7 @@ class Stage(NamedTuple):
 
 
 class Endpoint(NamedTuple):
-    """An output or a flip-flop, with an estimate of its chance and its `share` of those of all.
+    """An output, a flip-flop or its clock pulse, with estimates of its chance and its `share` of all.
 
     The slowest case that was found for it `needs` so long a period without noise, along the `path`. In that
     case the `inputs` but the clock, and the bits that are `stored`, go from one string to the other.

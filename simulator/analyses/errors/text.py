@@ -55,7 +55,7 @@ def _limits(result: ErrorsResult) -> list[str]:
     if result.late_share is None or not result.endpoints or result.log10_p_error is None:
         return []
     worst = result.endpoints[0]
-    where = f"The {worst.kind} {worst.name} has about {100 * worst.share:.0f} % of the wrong bits."
+    where = f"The {worst.kind} at {worst.name} has about {100 * worst.share:.0f} % of the wrong bits."
     if result.late_share < 0.5:
         return [
             f"Most wrong cycles come from nodes that stray at rest. {where}",

@@ -40,6 +40,9 @@ def needs_of(rig: Rig, ends: list[End], levels: Phases, run: Run, period: float)
     for k, end in enumerate(ends):
         if wrong[end.node] or any(wrong[net] for net in end.data if net < model.shown):
             needs[k] = math.inf
+        elif end.pulse >= 0:
+            if levels.launched[end.node] != levels.prior[end.node]:
+                needs[k] = max(2 * (crossed[end.node] - max(crossed[end.pulse] - period / 2, 0.0)), 0.0)
         elif end.clock < 0:
             needs[k] = max(crossed[end.node], 0.0)
         elif crossed[end.clock] >= period / 2 and end.data:
@@ -95,20 +98,20 @@ def incidence(wiring: Wiring) -> sparse.csc_array:
     return sparse.csc_array((np.append(signs, -signs), (rows, np.append(links["y"], links["x"]))))
 
 
-def is_wrong(rig: Rig, end: End, levels: Phases, period: float, capture: float, tick: Tick) -> bool:
-    """Judge an end without noise. The edge that ends the cycle comes at `capture`."""
-    time = capture if end.clock < 0 else rig.judged_at(capture)
-    run = rig.start(levels, period, capture, FINE, traced=False).advance(time, tick)
+def is_wrong(rig: Rig, end: End, levels: Phases, period: float, tick: Tick) -> bool:
+    """Judge an end without noise."""
+    time = period if end.clock < 0 else rig.judged_at(period)
+    run = rig.start(levels, period, period, FINE, traced=False).advance(time, tick)
     return bool(run.state.volts[end.node] > rig.middle) != end.level(levels)
 
 
-def least_time(rig: Rig, end: End, levels: Phases, guess: float, period: float | None, tick: Tick) -> float:
-    """Find the shortest period, or with a `period` the earliest edge, at which an end is right. Or NaN."""
+def least_period(rig: Rig, end: End, levels: Phases, guess: float, tick: Tick) -> float:
+    """Find the shortest at which an end is right without noise, or NaN if there is none near a guess."""
 
-    def wrong(time: float) -> bool:
-        return is_wrong(rig, end, levels, period or time, time, tick)
+    def wrong(period: float) -> bool:
+        return is_wrong(rig, end, levels, period, tick)
 
-    failing, least = wrong(guess), 0.55 * period if period else 4 * rig.edge
+    failing, least = wrong(guess), 4 * rig.edge
     for number in range(_MOST_WIDENINGS):
         other = max(guess * (1 + 0.01 * 2 ** min(number, 6)) ** (1 if failing else -1), least)
         if wrong(other) != failing:

@@ -3,11 +3,12 @@
 import math
 from collections.abc import Callable
 from functools import partial
+from itertools import product
 
 import numpy as np
 
 from lut.common.errors import InputError, listing
-from simulator.analyses.errors.method.arrivals import least_time
+from simulator.analyses.errors.method.arrivals import least_period
 from simulator.analyses.errors.method.chances import find_routes
 from simulator.analyses.errors.method.delays import build_stopwatch
 from simulator.analyses.errors.method.ends import End, cone_of
@@ -23,11 +24,12 @@ from simulator.running.control import Control
 
 AMPLE = 20.0
 """A period of so many times the rough time lets all settle."""
-_FIRST_CASES, _SECOND_CASES, _MARGIN, _CRITICAL, _PILOTS, _MOST_KINDS = 12, 24, 1.12, 0.6, 3, 6
+_FIRST_CASES, _SECOND_CASES, _MARGIN, _CRITICAL, _PILOTS, _MOST_KINDS = 12, 24, 1.12, 0.6, 2, 8
 _MOST_STARTS, _ROUGH_ERROR, _BLURRED, _BISECTED = 4, 1.0, 6.0, 4
+_SCALES, _CHECKED, _MISJUDGED, _MINOR = (0.4, 1.3), 6, 2.5, 7.0
 _AT_REST, _RESTING_ENDS, _INNER_COST = 3.0, 4, 1.5
 _Task = tuple[End, Phases, float, float]
-"""An end of a case, with two times whose meaning depends on the work."""
+"""An end of a case, with its setup and a period."""
 
 
 def ample_period(rig: Rig, times: Floats) -> float:
@@ -40,7 +42,7 @@ def open_survey(rig: Rig, ends: list[End], seed: int, work: float, control: Cont
     watch = build_stopwatch(rig.model, rig.clocking, ends)
     pool, plain = (
         gather_pool(watch, seed, control),
-        Guide(np.zeros((len(ends), 2)), np.ones(2), np.full(len(ends), math.inf)),
+        Guide(np.zeros((len(ends), 2)), np.ones((len(ends), 2)), np.full(len(ends), math.inf)),
     )
     members, survey = slowest(pool.times, _FIRST_CASES), None
     for _ in range(_MOST_STARTS):
@@ -69,10 +71,10 @@ def open_survey(rig: Rig, ends: list[End], seed: int, work: float, control: Cont
     return survey, tally
 
 
-def latest(survey: Survey, guide: Guide, count: int) -> list[tuple[int, int, float]]:
+def latest(survey: Survey, guide: Guide, count: int, kind: str | None = None) -> list[tuple[int, int, float]]:
     """Return the known members that need the longest periods, each with its last end and that period."""
     needs = guide.needs(list(survey.known.values()))
-    needs[needs == math.inf] = 0.0
+    needs[(needs == math.inf) | [kind not in (None, end.kind) for end in survey.ends]] = 0.0
     order, members = np.argsort(-needs.max(axis=1), kind="stable")[:count], [*survey.known]
     return [
         (members[k], int(needs[k].argmax()), float(needs[k].max())) for k in order.tolist() if needs[k].any()
@@ -85,20 +87,24 @@ def fit_guide(survey: Survey, control: Control) -> Guide:
     own = np.array(
         [barriers[end.node] if end.clock < 0 else _INNER_COST * barriers[end.watched].min() for end in ends]
     )
-    guide = Guide(
-        _setups(survey, control), np.ones(len(SCORES)), own if rig.thermal else np.full(len(ends), math.inf)
-    )
-    tasks = []
-    for member, place, need in latest(survey, guide, _PILOTS) if rig.thermal else ():
-        jitter, levels = survey.known[member].jitter, survey.levels(member)
-        setup = guide.setups[place, int(ends[place].level(levels))]
-        tasks += [
-            (ends[place], levels, setup, need * (1 + score * jitter / (3 * need)) ** 3) for score in SCORES
-        ]
-    actions = np.reshape(_on_all(_late_action, rig, tasks, control), (-1, len(SCORES)))
-    ratios = np.sqrt(2 * actions) / SCORES
-    scales = [np.median(each[np.isfinite(each)]) if np.isfinite(each).any() else 1.0 for each in ratios.T]
-    return guide._replace(scales=np.clip(scales, 0.4, 1.6))
+    own[[not rig.thermal or end.pulse >= 0 for end in ends]] = math.inf
+    guide, tasks = Guide(_setups(survey, control), np.ones((len(ends), len(SCORES))), own), []
+    longest = max((need for _, _, need in latest(survey, guide, 1)), default=0.0)
+    for kind in dict.fromkeys(end.kind for end in ends if rig.thermal):
+        for member, place, need in latest(survey, guide, _PILOTS, kind):
+            jitter, levels = survey.known[member].jitters[place], survey.levels(member)
+            setup = guide.setups[place, int(ends[place].level(levels))]
+            scores = SCORES if need > _CRITICAL * longest else ()
+            tasks += [
+                (ends[place], levels, setup, need * (1 + score * jitter / (3 * need)) ** 3)
+                for score in scores
+            ]
+    ratios = np.sqrt(2 * np.reshape(_on_all(_late_action, rig, tasks, control), (-1, len(SCORES)))) / SCORES
+    kinds = np.array([task[0].kind for task in tasks[:: len(SCORES)]])
+    for (place, end), column in product(enumerate(ends), range(len(SCORES))):
+        if len(found := ratios[(kinds == end.kind) & (ratios[:, column] > 0), column] if tasks else []):
+            guide.scales[place, column] = np.clip(min(found), *_SCALES)
+    return guide
 
 
 def with_floor(survey: Survey, guide: Guide, log_least: float, control: Control) -> Guide:
@@ -109,8 +115,13 @@ def with_floor(survey: Survey, guide: Guide, log_least: float, control: Control)
     lightest = np.array(
         [barriers[(cone := cone_of(rig.model, [end]))[cone < rig.model.shown]].min() for end in ends]
     )
-    guessed = np.minimum(guide.barriers, _INNER_COST * lightest)
-    places, members = np.argsort(guessed, kind="stable")[:_RESTING_ENDS].tolist(), [*survey.known]
+    guessed = np.where(
+        guide.barriers < math.inf, np.minimum(guide.barriers, _INNER_COST * lightest), math.inf
+    )
+    places, members = (
+        np.argsort(guessed, kind="stable")[: min(_RESTING_ENDS, np.isfinite(guessed).sum())].tolist(),
+        [*survey.known],
+    )
     tasks = [
         (ends[k], survey.levels(members[-1 - j % len(members)]), 0.0, _AT_REST * survey.period)
         for j, k in enumerate(places)
@@ -122,23 +133,54 @@ def with_floor(survey: Survey, guide: Guide, log_least: float, control: Control)
     return guide._replace(barriers=guessed * factors)
 
 
+def mend_guide(survey: Survey, guide: Guide, period: float, control: Control) -> None:
+    """Check the slowest cases of the latest ends by their routes. What is guessed too rare is never drawn.
+
+    Where the guess falls short, that end's setup grows to match.
+    """
+    found, members, ends = list(survey.known.values()), [*survey.known], survey.ends
+    needs, levels, latest = (
+        guide.needs(found),
+        np.array([each.levels for each in found]),
+        dict[tuple[int, int], int](),
+    )
+    needs[needs == math.inf] = 0.0
+    for flat in np.argsort(-needs, axis=None, kind="stable").tolist():
+        row, place = divmod(flat, len(ends))
+        if needs[row, place] <= _CRITICAL * needs.max() or len(latest) == _CHECKED:
+            break
+        latest.setdefault((place, int(levels[row, place])), row)
+    tasks = [
+        (ends[key[0]], survey.levels(members[row]), guide.setups[key], period) for key, row in latest.items()
+    ]
+    scores = guide.scores(found, period)
+    actions = _on_all(_late_action, survey.rig, tasks, control)
+    for ((place, level), row), action in zip(latest.items(), actions, strict=True):
+        if (
+            action + _MISJUDGED < max(scores[row, place], 0.0) ** 2 / 2
+            and action < scores.min() ** 2 / 2 + 2 * _MINOR
+        ):
+            share = math.sqrt(2 * action) / scores[row, place]
+            guide.setups[place, level] += (1 - share) * (period - needs[row, place])
+
+
 def noiseless_period(survey: Survey, guide: Guide, control: Control) -> float:
     """Return the shortest one at which the slowest known cases are right without noise."""
     tasks = [
-        (survey.ends[place], survey.levels(member), need, 0.0)
+        (survey.ends[place], survey.levels(member), 0.0, need)
         for member, place, need in latest(survey, guide, _BISECTED)
     ]
-    found = _on_all(_least_time, survey.rig, tasks, control)
+    found = _on_all(_least_period, survey.rig, tasks, control)
     return max(
-        (task[2] if math.isnan(each) else each for task, each in zip(tasks, found, strict=True)), default=0.0
+        (task[3] if math.isnan(each) else each for task, each in zip(tasks, found, strict=True)), default=0.0
     )
 
 
 def _setups(survey: Survey, control: Control) -> Floats:
-    """Move the edge that ends the slowest case of each kind of flip-flop and bit, until it fails."""
+    """Shorten the period of the slowest case of each kind of flip-flop and bit, until that fails."""
     ends, members, setups = survey.ends, [*survey.known], np.zeros((len(survey.ends), 2))
     needs, levels = (np.array([each[k] for each in survey.known.values()]) for k in range(2))
-    needs[needs == math.inf], kinds = 0.0, dict[tuple[str, bool], _Task]()
+    needs[needs == math.inf], kinds = 0.0, dict[tuple[str, str, bool], _Task]()
     for flat in np.argsort(-needs, axis=None, kind="stable").tolist():
         row, place = divmod(flat, len(ends))
         if (
@@ -146,12 +188,15 @@ def _setups(survey: Survey, control: Control) -> Floats:
             or len(kinds) == _MOST_KINDS
         ):
             break
-        if ends[place].clock >= 0 and (kind := (ends[place].cell, bool(levels[row, place]))) not in kinds:
-            kinds[kind] = ends[place], survey.levels(members[row]), needs[row, place], survey.period
-    for ((cell, level), task), time in zip(
-        kinds.items(), _on_all(_least_time, survey.rig, [*kinds.values()], control), strict=True
-    ):
-        setups[[end.cell == cell for end in ends], int(level)] = 0.0 if math.isnan(time) else time - task[2]
+        if (end := ends[place]).cell and (
+            kind := (end.kind, end.cell, bool(levels[row, place]))
+        ) not in kinds:
+            kinds[kind] = end, survey.levels(members[row]), 0.0, needs[row, place]
+    times = _on_all(_least_period, survey.rig, [*kinds.values()], control)
+    for ((*like, level), task), time in zip(kinds.items(), times, strict=True):
+        setups[[[end.kind, end.cell] == like for end in ends], int(level)] = (
+            0.0 if math.isnan(time) else time - task[3]
+        )
     return setups
 
 
@@ -165,13 +210,13 @@ def _one(work: Callable[..., float], rig: Rig, tasks: list[_Task], index: int, c
     return float(work(rig, *tasks[index], control.check))
 
 
-def _least_time(rig: Rig, end: End, levels: Phases, guess: float, period: float, tick: Tick) -> float:
-    return least_time(rig, end, levels, guess, period or None, tick)
+def _least_period(rig: Rig, end: End, levels: Phases, setup: float, guess: float, tick: Tick) -> float:
+    return least_period(rig, end, levels, guess, tick)
 
 
 def _late_action(rig: Rig, end: End, levels: Phases, setup: float, period: float, tick: Tick) -> float:
-    routes = late_routes(Scene(rig, end, levels, period, tick), setup, math.inf)
-    return min(each.action for each in routes) if routes else math.nan
+    routes = late_routes(Scene(rig, end, levels, period, tick), setup, -LEAST_LOG)
+    return 0.0 if routes is None else min((each.action for each in routes), default=math.nan)
 
 
 def _resting_log(rig: Rig, end: End, levels: Phases, setup: float, period: float, tick: Tick) -> float:

@@ -87,6 +87,8 @@ def find_routes(scene: Scene, setup: float, least: float = math.inf) -> tuple[li
     routes = late_routes(scene, setup, min(least, barriers[end.node] * 2) + 2 * _MINOR)
     if routes is None or scene.margin(volts_when_judged(scene)) < 0:
         return [plain_route(scene)], False
+    if end.pulse >= 0:
+        return routes, False
     words, tried = pack(np.append(scene.levels.end, scene.levels.end[rig.clocking.terms.pins])[None]), 0
     for number, node in enumerate(nodes[np.argsort(barriers[nodes], kind="stable")].tolist()):
         if barriers[node] > min([least, *(each.action for each in routes)]) + _MINOR:
@@ -152,12 +154,16 @@ class _Draws:
             self.ends[place],
             self.logs[case, place],
         )
-        ranked = np.argsort(-self.logs[case], kind="stable").tolist()
+        # A flip-flop that fails to move makes other ends wrong by a route that they do not know.
+        first = [
+            each.pulse >= 0 and log > guess - _MINOR
+            for each, log in zip(self.ends, self.logs[case], strict=True)
+        ]
+        ranked = np.lexsort((-self.logs[case], np.logical_not(first))).tolist()
         rivals = [self.ends[k] for k in ranked[: ranked.index(place)][:_MOST_RIVALS]]
         if not self.rig.thermal:
             wrong, *others = (
-                is_wrong(self.rig, each, levels, self.period, self.period, control.check)
-                for each in (end, *rivals)
+                is_wrong(self.rig, each, levels, self.period, control.check) for each in (end, *rivals)
             )
             logs = (-guess if each else -math.inf for each in (wrong, wrong and not any(others)))
             return Sample(place, *logs, 1.0, 0, False, None, 0.0)  # type: ignore[call-arg, arg-type]

@@ -13,13 +13,15 @@ from simulator.common.cycles.logic import Bits
 from simulator.common.cycles.runs import Rig
 from simulator.engine.cycles.wiring import Numbers
 
-_RINGS = 2
+OUTPUT, PULSE, _RINGS = "output", "clock pulse", 2
 
 
 class End(NamedTuple):
     """An output, or a flip-flop with a `clock` and a `cell`, which is judged at its `node`.
 
     The cycle's work comes in at its `data` nets, and is done once the `watched` nodes have settled.
+    A flip-flop also fails if its clock returns before its output has moved. That is an end of its own, with
+    the clock as its `pulse`. It is judged like an output, in the cycle that the pulse begins.
     """
 
     name: str
@@ -28,11 +30,12 @@ class End(NamedTuple):
     watched: Numbers
     clock: int = -1
     cell: str = ""
+    pulse: int = -1
 
     @property
     def kind(self) -> str:
         """What to call it."""
-        return "flip-flop" if self.clock >= 0 else "output"
+        return "flip-flop" if self.clock >= 0 else PULSE if self.pulse >= 0 else OUTPUT
 
     def level(self, levels: Phases) -> bool:
         """Return the right one for its node, when that is judged."""
@@ -53,6 +56,7 @@ def find_ends(clocking: Clocking) -> list[End]:
         ends.append(
             End(each.output, terminals[each.output], data, nodes, terminals[str(each.clock)], cell or "DFF")
         )
+    ends += [each._replace(data=[], clock=-1, pulse=each.clock) for each in ends if each.clock >= 0]
     remedy = "Give flip-flops of one edge as cells or as always blocks, or count wrong cycles in tran."
     graph = _combinational(model, clocks=False)
     feeding = (

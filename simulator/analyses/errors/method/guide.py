@@ -18,7 +18,7 @@ _LEAST_JITTER, _BLUR, _FARTHEST = 1e-4, 3e-3, 1e3
 
 
 class Guide(NamedTuple):
-    """``setups[end, level]`` adds to a need. Distances count `scales` times at the `SCORES`.
+    """``setups[end, level]`` adds to a need. Its distances count ``scales[end]`` times at the `SCORES`.
 
     An end at rest is wrong with the chance ``exp(−barriers[end])``.
     """
@@ -34,12 +34,17 @@ class Guide(NamedTuple):
         return np.where(needs > 0, np.maximum(needs + setups, needs / 2), 0.0)
 
     def scores(self, found: list[Arrivals], period: float) -> Floats:
-        """Return likewise by how many σ they are in time. Jitter grows as the root of a delay."""
-        needs = np.clip(self.needs(found), period / _FARTHEST, period * _FARTHEST)
-        longest, jitters = needs.max(axis=1), np.array([each.jitter for each in found])
-        jitters = np.where(jitters > 0, np.maximum(jitters, _LEAST_JITTER * longest), _BLUR * longest)
-        scores = distance(period, needs, jitters[:, None] * np.sqrt(needs / longest[:, None]))
-        return np.where(needs > period / _FARTHEST, scores * np.interp(scores, SCORES, self.scales), math.inf)
+        """Return likewise by how many σ they are in time."""
+        needs, jitters = (
+            np.clip(self.needs(found), period / _FARTHEST, period * _FARTHEST),
+            np.array([each.jitters for each in found]),
+        )
+        scores = distance(
+            period, needs, np.where(jitters > 0, np.maximum(jitters, _LEAST_JITTER * needs), _BLUR * needs)
+        )
+        share = np.clip((scores - SCORES[0]) / (SCORES[1] - SCORES[0]), 0, 1)
+        scales = self.scales[:, 0] + share * (self.scales[:, 1] - self.scales[:, 0])
+        return np.where(needs > period / _FARTHEST, scores * scales, math.inf)
 
     def logs(self, found: list[Arrivals], period: float) -> Floats:
         """Return likewise ln of the chances."""

@@ -18,7 +18,7 @@ from simulator.analyses.errors.method.arrivals import (
     needs_of,
     run_open,
 )
-from simulator.analyses.errors.method.ends import End, cone_of, with_loads
+from simulator.analyses.errors.method.ends import OUTPUT, End, cone_of, with_loads
 from simulator.common.cycles.clocking import Phases
 from simulator.common.cycles.logic import Bits
 from simulator.common.cycles.runs import Rig, Run, Tick, volts_at
@@ -145,14 +145,15 @@ def late_routes(scene: Scene, setup: float, most: float) -> list[Route] | None:
     if not 0 < need < math.inf:
         return None if need else []
     adjoint, slack = lateness(rig, run, int(last), scene.tick, kept=True), scene.period - need - setup
-    if not (total := adjoint.variance.sum()) > 0:
+    stretch = 1 + (scene.end.pulse >= 0)
+    if not (total := stretch**2 * adjoint.variance.sum()) > 0:
         return []
     if (score := float(distance(scene.period, need + setup, math.sqrt(total)))) < _LEAST_SCORE:
         return None
     if (_LEAST_SCALE * score) ** 2 / 2 > most:
         return []
-    first = stretched(run, adjoint, slack, slack / total)
-    if scene.end.clock < 0:
+    first = stretched(run, adjoint, slack / stretch, slack * stretch / total)
+    if scene.end.kind == OUTPUT:
         first = first._replace(
             times=first.times * np.where(first.times > 0, scene.period / first.times[-1], 1)
         )
@@ -241,7 +242,7 @@ def _marginal(scene: Scene, route: Route, stride: float) -> _Edge | None:
         margin = scene.margin(run.state.volts)
         sides[margin > 0] = scale, margin, run
         signs.append(margin > 0)
-        if scene.end.clock < 0 and abs(margin) < _NEAR * scene.rig.middle:
+        if scene.end.kind == OUTPUT and abs(margin) < _NEAR * scene.rig.middle:
             return _Edge(
                 route._replace(values=scale * route.values, action=float(run.state.logs[0])), run, run
             )
@@ -252,7 +253,7 @@ def _marginal(scene: Scene, route: Route, stride: float) -> _Edge | None:
         if abs(high - low) < _NARROW * high:
             action = float(right.state.logs[0] + wrong.state.logs[0]) / 2
             return _Edge(route._replace(values=(low + high) / 2 * route.values, action=action), right, wrong)
-        share = above / (above - below) if scene.end.clock < 0 and len(set(signs[-3:])) > 1 else 0.5
+        share = above / (above - below) if scene.end.kind == OUTPUT and len(set(signs[-3:])) > 1 else 0.5
         scale = low + share * (high - low)
     return None
 
@@ -260,10 +261,13 @@ def _marginal(scene: Scene, route: Route, stride: float) -> _Edge | None:
 def _goal(scene: Scene, edge: _Edge) -> tuple[int, Floats]:
     """Return a number of steps, and the slopes there of what decides. In a flip-flop the two runs part."""
     (times, volts), slopes, nodes = edge.right.trace, np.zeros(len(edge.right.state.volts)), scene.end.watched
-    if scene.end.clock < 0:
+    if scene.end.kind == OUTPUT:
         slopes[scene.end.node] = -1 if scene.end.level(scene.levels) else 1
         return len(times) // 2, slopes
-    step, wrong = max(int(np.searchsorted(times[::2], scene.period)), 1), edge.wrong.trace
+    step, wrong = (
+        max(int(np.searchsorted(times[::2], scene.period / (1 + (scene.end.pulse >= 0)))), 1),
+        edge.wrong.trace,
+    )
     for step in range(step, len(times) // 2 + 1):  # noqa: B020
         slopes[nodes] = volts_at(wrong, times[2 * step])[nodes] - volts[2 * step, nodes]
         if np.abs(slopes).max() > _APART:

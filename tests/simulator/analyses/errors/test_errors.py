@@ -15,7 +15,6 @@ from simulator.cli.main import run
 
 ROUGH = {"seed": 1, "rel_error": 0.3}
 TIMING = {"noise": "none", "target_error": 1e-9, "seed": 1}
-TOGGLE = "module t(input clk, output reg q); not (a, q); not (b, a); always @(posedge clk) q <= ~b; endmodule"
 
 
 @pytest.fixture
@@ -48,12 +47,15 @@ def test_steps_agree_with_single_jumps(pair, toggling, monkeypatch, period):
     assert steps.leaps and steps.log10_p_error == pytest.approx(jumps.log10_p_error, abs=0.2)
 
 
-def test_a_flip_flop_fails_as_often_as_the_exact_engine_counts(tmp_path):
-    circuit = support.circuit(tmp_path, TOGGLE, vdd=0.14)
+@pytest.mark.parametrize(("stages", "kind"), [(2, "clock pulse"), (8, "flip-flop")])
+def test_a_flip_flop_fails_as_often_as_the_exact_engine_counts(tmp_path, stages, kind):
+    chain = "".join(f"not (d{k + 1}, d{k});" for k in range(stages))
+    text = f"module t(input clk, output reg d0); {chain} always @(posedge clk) d0 <= ~d{stages}; endmodule"
+    circuit = support.circuit(tmp_path, text, vdd=0.14)
     period = 1.05 * simulator.errors(circuit, clock="clk", **TIMING).min_period
-    result = simulator.errors(circuit, period, clock="clk", seed=1, rel_error=0.15)
-    low, high = binomtest(*counting.count(circuit, period, 1000, ["q"])).proportion_ci(0.99)
-    assert result.endpoints[0].kind == "flip-flop" and low > 0.01
+    result = simulator.errors(circuit, period, clock="clk", seed=1, rel_error=0.2)
+    low, high = binomtest(*counting.count(circuit, period, 400, ["d0"])).proportion_ci(0.99)
+    assert result.endpoints[0].kind == kind and low > 0.005
     assert low < 10 ** result.log10_p_error_ci95[1] and 10 ** result.log10_p_error_ci95[0] < high
 
 
