@@ -44,8 +44,9 @@ class Phases(NamedTuple):
     """The levels of all nets as a cycle ends: the one two `before`, the `prior` one, and the one judged.
 
     `taken` has them after the next edge, with the inputs held. `launched` has them after the edges that
-    begin the last two cycles, before the inputs change. A sequence has one more cycle of history, from the
-    `oldest` levels on. Each field has a row or a bit for each case.
+    begin the last two cycles, before the inputs change. One more cycle of history begins at the `oldest`
+    levels. `following` is `taken` with the next inputs, unless those would set or reset a bit.
+    Each field has a row or a bit for each case.
     """
 
     before: NDArray[Any]
@@ -56,6 +57,7 @@ class Phases(NamedTuple):
     launched: NDArray[Any]
     oldest: NDArray[Any]
     before_launched: NDArray[Any]
+    following: NDArray[Any]
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,6 +80,10 @@ class Clocking:
     def has_memory(self) -> bool:
         """Whether a cycle can depend on those before it."""
         return bool(len(self.terms.inside) or self.terms.looped)
+
+    @cached_property
+    def _stored(self) -> list[int]:
+        return [self.model.terminals[each.output] for each in self.model.netlist.registers]
 
     def draw(self, rng: np.random.Generator, count: int) -> Cases:
         """Return cases as often as they occur."""
@@ -108,7 +114,16 @@ class Clocking:
             launches = [*launches[-2:], self.cycle(words, pack(bits))[0]]
         ends.append(words.copy())
         self._clock(words, self.active)
-        return Phases._make([*ends[1:], words, *launches[1:], ends[0], launches[0]])
+        following, stored = words.copy(), self._stored
+        if len(stored):
+            bits = (
+                cases.bits[:, 0] if self.lines is None else self.lines[(cases.starts + 3) % len(self.lines)]
+            )
+            following[:, self.free] = pack(bits)
+            self.settle(following)
+            upset = np.bitwise_or.reduce(following[:, stored] ^ words[:, stored], axis=1, keepdims=True)
+            following = (following & ~upset) | (words & upset)
+        return Phases._make([*ends[1:], words, *launches[1:], ends[0], launches[0], following])
 
     def levels(self, cases: Cases) -> list[Phases]:
         """Return the levels of each case."""
@@ -139,8 +154,7 @@ class Clocking:
     @cached_property
     def takers(self) -> tuple[Bits, Bits]:
         """For each register, whether it was seen to take a bit as a cycle begins, and half-way."""
-        outputs = [self.model.terminals[each.output] for each in self.model.netlist.registers]
-        rng, words = generator(0, Purpose.SEQUENCES), pack(self.states[:64])
+        rng, words, outputs = generator(0, Purpose.SEQUENCES), pack(self.states[:64]), self._stored
         seen = np.zeros((2, len(outputs)), np.bool_)
         for number in range(_TRIED_CYCLES):
             before = words[0, outputs]

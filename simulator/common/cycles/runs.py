@@ -8,6 +8,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -34,6 +35,18 @@ _FURTHEST, _MOVES_PER_SWING, _FIRST_ROWS = 1.3, 6.0, 513
 _SHORTEST, _STEP_EDGE = 1e-3, 4e-3
 """As shares of the circuit's fastest time constant."""
 _TRIED_CASES, _LONG = 3, 1e7
+
+
+class History(NamedTuple):
+    """So many `edges` of the clock lead up to the judged cycle, the last of which begins it.
+
+    If it is `free`, clamps guard only the first, and the following inputs come as the flip-flops capture. The
+    clock `returns` after that edge, or else stays.
+    """
+
+    edges: int
+    free: bool = False
+    returns: bool = False
 
 
 class Run:
@@ -126,6 +139,11 @@ class Rig:
         """Half the supply, in kT/q."""
         return self.wiring.devices.supply / 2
 
+    @property
+    def usual_edges(self) -> int:
+        """A sequence has a longer `History`, as its slow cycles follow one another every time."""
+        return 2 if self.clocking.lines is None else 3
+
     def judged_at(self, period: float) -> float:
         """Return a time by which all flip-flops show the bits that they take at the end of the cycle."""
         return period + (self.latency + max(3 * self.launch, period / 2)) * bool(self.model.netlist.registers)
@@ -138,11 +156,18 @@ class Rig:
         return replace(self, model=model, wiring=self.wiring._replace(pins=pins))
 
     def start(
-        self, levels: Phases, period: float, capture: float | None, fineness: float = 1.0, traced: bool = True
+        self,
+        levels: Phases,
+        period: float,
+        capture: float | None,
+        fineness: float = 1.0,
+        traced: bool = True,
+        history: History | None = None,
     ) -> Run:
         """Begin at rest, before the history. The edge that ends the cycle comes at `capture`, if at all."""
         model, supply = self.model, self.wiring.devices.supply
-        corners, drive, release = self._drive(levels, period, capture)
+        history = history or History(self.usual_edges)
+        corners, drive, release = self._drive(levels, period, capture, history)
         course = Course(
             corners,
             supply * drive,
@@ -161,25 +186,33 @@ class Rig:
             float(self.thermal),
             False,
         )
-        first = levels.before if self.clocking.lines is None else levels.oldest
+        first = (levels.before, levels.oldest)[history.edges - 2]
         volts = supply * np.append(first, first[self.clamps[:, 1]]).astype(float)
         return Run(self.wiring, course, corners[0], volts, RESTLESS, traced)
 
-    def _drive(self, levels: Phases, period: float, capture: float | None) -> tuple[Floats, Floats, float]:
+    def _drive(
+        self, levels: Phases, period: float, capture: float | None, history: History
+    ) -> tuple[Floats, Floats, float]:
         model, clocking, (outputs, nets) = self.model, self.clocking, self.clamps.T
         inputs, step = np.arange(model.size, len(model.names) - 2), _STEP_EDGE * model.fastest_time
         edge, release = max(self.edge, step, 1e-10 * period), self.latency + period / 4
-        cycles = 2 if clocking.lines is None else 3
+        cycles = history.edges
         ends = (levels.oldest, levels.before, levels.prior, levels.end)[-cycles - 1 :]
         rows = [np.append(each[inputs], each[nets]).astype(float) for each in ends]
         clock = np.append(inputs == clocking.clock, np.zeros(len(nets))) * (2 * clocking.active - 1)
         changes = [] if capture is None else [(capture, clock)]
+        if capture is not None and history.returns:
+            changes.append((capture + period / 2, -clock))
+        if capture is not None and history.free:
+            change = np.append(levels.following[inputs] * 1.0 - levels.taken[inputs], 0 * nets)
+            changes.append((capture + self.latency - self.edge / 2 * (self.latency > 0), change))
         for k, launched in enumerate(
             (levels.before_launched, levels.prior_launched, levels.launched)[-cycles:]
         ):
             # A set or a reset acts at once.
             early = np.append(np.ones(len(inputs), np.bool_), launched[outputs] != ends[k + 1][outputs])
             change, start = rows[k + 1] - rows[k], (k + 1 - cycles) * period
+            change[len(inputs) :] *= not (history.free and k)
             changes += [
                 (start, clock + change * early),
                 (start + period / 2, -clock),
@@ -191,7 +224,7 @@ class Rig:
         shares = np.where(
             corners[:, None] >= times + edge, 1.0, np.clip((corners[:, None] - times) / edge, 0, 1)
         )
-        return corners, rows[0] + shares @ moves, release
+        return corners, rows[0] + shares @ moves, release - (cycles - 1) * period * history.free
 
     @cached_property
     def flops(self) -> NDArray[np.int64]:

@@ -7,14 +7,14 @@ import scipy.sparse as sparse
 
 from simulator.analyses.errors.method.ends import End
 from simulator.common.cycles.clocking import Phases
-from simulator.common.cycles.runs import Rig, Run, Tick
+from simulator.common.cycles.runs import History, Rig, Run, Tick
 from simulator.engine.cycles.adjoint import Adjoint, run_back
 from simulator.engine.cycles.state import GAMMA, QUIET, new_room
 from simulator.engine.cycles.wiring import Floats, Numbers, Wiring
 
 ROUGH, FINE = 1.5, 0.5
 """The fineness of the steps that time many cases, and of those that decide a result."""
-_PATIENCE, _NARROW, _MOST_WIDENINGS = 30.0, 1e-3, 7
+_PATIENCE, _NARROW, _MOST_WIDENINGS, _SLOW_LAUNCH = 30.0, 1e-3, 7, 0.15
 
 
 def distance(period: float, needs: Floats | float, jitters: Floats | float) -> Floats:
@@ -22,11 +22,60 @@ def distance(period: float, needs: Floats | float, jitters: Floats | float) -> F
     return np.asarray(3 * needs / jitters * (np.cbrt(period / needs) - 1))
 
 
+def run_cycle(
+    rig: Rig,
+    levels: Phases,
+    period: float,
+    ended: bool,
+    fineness: float,
+    tick: Tick,
+    traced: bool = True,
+    free: bool = True,
+) -> Run:
+    """Run up to the end of the cycle, which is `ended` by an edge or not.
+
+    Late data slows a flip-flop's output, so its history is `free` where that leaves the right bits.
+    """
+    stored, edges = rig.flops[:, 1], 3 if rig.launch > _SLOW_LAUNCH * period else rig.usual_edges
+    histories = [History(each, True, True) for each in range(edges, 1, -1) if free and len(stored)]
+    for history in [*histories, History(rig.usual_edges, False, True)]:
+        run = rig.start(levels, period, period if ended else None, fineness, traced, history)
+        checks = ((0.0, levels.prior), (period, levels.end)) if history.free else ()
+        if all(
+            np.array_equal(run.advance(time, tick).state.volts[stored] > rig.middle, right[stored])
+            for time, right in checks
+        ):
+            break
+    return run.advance(period, tick)
+
+
+def run_judged(
+    rig: Rig, end: End, levels: Phases, period: float, tick: Tick, traced: bool
+) -> tuple[Run, bool]:
+    """Run until all is judged, and tell if an end is wrong. Inputs that would break its hold time wait."""
+    for own in (levels, levels._replace(following=levels.taken)):
+        run = run_cycle(rig, own, period, True, FINE, tick, traced, end.pulse < 0)
+        early = run.state.volts[end.node]
+        late = run.advance(rig.judged_at(period), tick).state.volts[end.node]
+        wrong = bool((early if end.clock < 0 else late) > rig.middle) != end.level(levels)
+        if not wrong or end.clock < 0 or np.array_equal(levels.following, levels.taken):
+            break
+    return run, wrong
+
+
 def run_open(
-    rig: Rig, levels: Phases, period: float, fineness: float, tick: Tick, traced: bool = True
+    rig: Rig,
+    levels: Phases,
+    period: float,
+    fineness: float,
+    tick: Tick,
+    traced: bool = True,
+    free: bool = True,
 ) -> Run:
     """Let the cycle go on, with no edge to end it."""
-    return rig.start(levels, period, None, fineness, traced).advance(_PATIENCE * period, tick)
+    return run_cycle(rig, levels, period, False, fineness, tick, traced, free).advance(
+        _PATIENCE * period, tick
+    )
 
 
 def needs_of(rig: Rig, ends: list[End], levels: Phases, run: Run, period: float) -> tuple[Floats, Numbers]:
@@ -100,9 +149,7 @@ def incidence(wiring: Wiring) -> sparse.csc_array:
 
 def is_wrong(rig: Rig, end: End, levels: Phases, period: float, tick: Tick) -> bool:
     """Judge an end without noise."""
-    time = period if end.clock < 0 else rig.judged_at(period)
-    run = rig.start(levels, period, period, FINE, traced=False).advance(time, tick)
-    return bool(run.state.volts[end.node] > rig.middle) != end.level(levels)
+    return run_judged(rig, end, levels, period, tick, False)[1]
 
 
 def least_period(rig: Rig, end: End, levels: Phases, guess: float, tick: Tick) -> float:

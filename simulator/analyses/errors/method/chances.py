@@ -24,7 +24,7 @@ from simulator.analyses.errors.method.routes import (
 from simulator.analyses.errors.method.survey import IN_TIME, LEAST_LOG, Survey, Tally
 from simulator.common.cycles.clocking import Cases, Phases
 from simulator.common.cycles.logic import pack
-from simulator.common.cycles.runs import Rig, volts_at
+from simulator.common.cycles.runs import Rig
 from simulator.common.rare_events.estimate import Estimate, mean_of
 from simulator.engine.cycles.wiring import Floats
 from simulator.engine.random import Purpose, generator
@@ -85,7 +85,7 @@ def find_routes(scene: Scene, setup: float, least: float = math.inf) -> tuple[li
     rig, end, model = scene.rig, scene.end, scene.rig.model
     barriers, nodes = _LOW_BARRIER * barriers_of(model), scene.cone[scene.cone < model.shown]
     routes = late_routes(scene, setup, min(least, barriers[end.node] * 2) + 2 * _MINOR)
-    if routes is None or scene.margin(volts_when_judged(scene)) < 0:
+    if routes is None or scene.is_wrong:
         return [plain_route(scene)], False
     if end.pulse >= 0:
         return routes, False
@@ -105,11 +105,6 @@ def find_routes(scene: Scene, setup: float, least: float = math.inf) -> tuple[li
         tried += kind != OWN
         routes += filter(None, [excursion_route(scene, node, kind)])
     return _main(routes), False
-
-
-def volts_when_judged(scene: Scene) -> Floats:
-    """Return those without noise."""
-    return volts_at(scene.nominal.trace, scene.judged_at)
 
 
 def _own(scene: Scene, routes: list[Route], barriers: Floats) -> list[Route]:

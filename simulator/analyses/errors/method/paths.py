@@ -10,19 +10,19 @@ from scipy.special import log_ndtr, logsumexp, softmax
 
 from lut.common.constants import CHARGE
 from simulator.analyses.errors.method.ends import End, cone_of, with_loads
-from simulator.analyses.errors.method.routes import PLAIN, Route, Scene, tilts_of
+from simulator.analyses.errors.method.routes import PLAIN, STORED, Route, Scene, tilts_of
 from simulator.common.cycles.logic import Bits
 from simulator.common.cycles.runs import Run, Tick, volts_at
 from simulator.engine.cycles.jumps import Stairs, run_jumps
 from simulator.engine.cycles.state import CHARGES, PINNED, RESTLESS, Tilts
-from simulator.engine.cycles.wiring import Floats
+from simulator.engine.cycles.wiring import Floats, Numbers
 from simulator.engine.random import Purpose, generator, stream
 
 _COMMON, _FEW_NODES, _LEAST_SHARE = 9.0, 150, 0.05
 """Below that action, all nodes of so small a cone have noise."""
 MOST_JUMPS = 2e5
 """Single jumps are taken if a path has no more, counted once for each link."""
-_STAIRS, _STAIR_HEIGHT, _NOISY_LAUNCHES = 3, 0.01, 1.5
+_STAIRS, _STAIR_HEIGHT, _NOISY_LAUNCHES = 3, 0.01, 2.0
 
 
 class Outcome(NamedTuple):
@@ -45,15 +45,15 @@ def log_chance(routes: list[Route]) -> float:
 def plain_route(scene: Scene) -> Route:
     """Return no tilt, at the steps of the nominal run."""
     times = scene.nominal.trace.times[::2]
-    times = np.union1d(
-        times[(times > -scene.period / 4) & (times < _quiet_from(scene))],
-        [-scene.period / 4, _quiet_from(scene)],
-    )
+    first = -scene.period if scene.nominal.course.release < 0 else -scene.period / 4
+    times = np.unique(np.clip([*times, first, _quiet_from(scene)], first, _quiet_from(scene)))
     return Route(PLAIN, np.array([scene.end.node]), times, np.zeros((len(times), 1)))
 
 
 def _quiet_from(scene: Scene) -> float:
-    return scene.period + (scene.rig.latency + _NOISY_LAUNCHES * scene.rig.launch) * (scene.end.clock >= 0)
+    return scene.period + (scene.rig.latency + min(_NOISY_LAUNCHES * scene.rig.launch, scene.period)) * (
+        scene.end.clock >= 0
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,6 +86,15 @@ class Sampler:
         return with_loads(rig, cone), with_loads(rig, self._tilts.nodes, 0)
 
     @cached_property
+    def _stored(self) -> Numbers:
+        """A path on which one of these bits ends wrong did not start right, and does not count."""
+        scene, stored = self.scene, self.scene.rig.flops[:, 1]
+        right = (volts_at(scene.nominal.trace, scene.period)[stored] > scene.rig.middle) == scene.levels.end[
+            stored
+        ]
+        return stored[right & (scene.end.pulse < 0)]
+
+    @cached_property
     def _last(self) -> float:
         rig, period = self.scene.rig, self.scene.period
         return (
@@ -106,13 +115,19 @@ class Sampler:
         scene, ends = self.scene, [self.scene.end, *self.rivals]
         places = (np.arange(count) + generator(seed, Purpose.PATHS, run).random()) / count
         routes, state = np.searchsorted(np.cumsum(self._shares), places), stream(seed, Purpose.PATHS, run)
-        logs = np.full((count, 2), -math.inf)
+        logs, stored, spoilt = np.full((count, 2), -math.inf), self._stored, 0
         for k, route in enumerate(routes.tolist()):
             path = scene.branch(self._tilts, route, self._blocks[0], False)
             path.state = path.state._replace(stream=state)
             outputs, flops = (self._jump if (self.is_exact if exact is None else exact) else self._step)(
                 path, tick
             )
+            if (
+                self.routes[route].kind != STORED
+                and ((outputs[stored] > scene.rig.middle) != scene.levels.end[stored]).any()
+            ):
+                spoilt += self.routes[route].kind == PLAIN
+                continue
             wrong = [
                 ((flops if end.clock >= 0 else outputs)[end.node] > scene.rig.middle)
                 != end.level(scene.levels)
@@ -122,7 +137,7 @@ class Sampler:
                 path.state.logs + np.log(self._shares)
             )
         blame = np.bincount(routes, np.exp(logs[:, 0] - max(logs[:, 0].max(), -1e300)), len(self.routes))
-        wrong, alone = np.logaddexp.reduce(logs) - math.log(count)
+        wrong, alone = np.logaddexp.reduce(logs) - math.log(max(count - spoilt, 1))
         return Outcome(float(wrong), float(alone), blame / (blame.sum() or 1.0))
 
     def _step(self, path: Run, tick: Tick) -> tuple[Floats, Floats]:

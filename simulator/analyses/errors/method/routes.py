@@ -16,6 +16,7 @@ from simulator.analyses.errors.method.arrivals import (
     incidence,
     lateness,
     needs_of,
+    run_judged,
     run_open,
 )
 from simulator.analyses.errors.method.ends import OUTPUT, End, cone_of, with_loads
@@ -84,10 +85,9 @@ class Scene:
 
     def __post_init__(self) -> None:
         """Run the whole circuit without noise. Later only the `cone` and its loads are `allowed`."""
-        self.nominal = self.rig.start(self.levels, self.period, self.period, FINE).advance(
-            self.period, self.tick
+        self.nominal, self.is_wrong = run_judged(
+            self.rig, self.end, self.levels, self.period, self.tick, True
         )
-        self.nominal.advance(self.rig.judged_at(self.period), self.tick)
         self.cone = cone_of(self.rig.model, [self.end])
         self.allowed = with_loads(self.rig, self.cone)
 
@@ -140,7 +140,7 @@ def late_routes(scene: Scene, setup: float, most: float) -> list[Route] | None:
     A rival path gets a route too. Return None if the edge is so late that it needs no tilt.
     """
     rig = scene.rig
-    run = run_open(rig, scene.levels, scene.period, 2 * FINE, scene.tick)
+    run = run_open(rig, scene.levels, scene.period, 2 * FINE, scene.tick, free=scene.end.pulse < 0)
     (need,), (last,) = needs_of(rig, [scene.end], scene.levels, run, scene.period)
     if not 0 < need < math.inf:
         return None if need else []
