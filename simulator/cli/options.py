@@ -177,9 +177,9 @@ page_option = click.option(
 )
 
 
-def goal_options(seconds: str) -> _Decorator:
+def goal_options(seconds: str, rel_error: str = "0.1") -> _Decorator:
     """Make the options that say how far to sample."""
-    goals = ("--rel-error", "FRACTION", "0.1", "The standard error to reach.")
+    goals = ("--rel-error", "FRACTION", rel_error, "The standard error to reach.")
     limits = ("--max-time", "SECONDS", seconds, "The wall time to give up after.")
     return together(
         *(

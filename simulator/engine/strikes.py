@@ -12,7 +12,7 @@ from simulator.circuit.model import Model
 from simulator.engine.batch import Batch, Job
 from simulator.stimulus.strike import Strike, parse_strike
 
-_OVERSHOOT = 5.0
+OVERSHOOT = 5.0
 """A node collects charge until it is this many kT/q past a rail. Its transistors would drain more at once."""
 _PORTIONS, _FALL_TIMES = 1000, 12
 
@@ -98,7 +98,7 @@ class Striker:
             volts, high = after[node], before[node] > technology.vdd / 2
             lowers = high if strike.transistor == "off" else np.full_like(high, strike.transistor == "nmos")
             sign = self._signs.setdefault(number, np.where(lowers, -1.0, 1.0))
-            room = technology.vdd / 2 + _OVERSHOOT * technology.vt - sign * (volts - technology.vdd / 2)
+            room = technology.vdd / 2 + OVERSHOOT * technology.vt - sign * (volts - technology.vdd / 2)
             most = np.floor(np.maximum(room, 0) / self._kicks[node])
             if (most < charges).any():
                 self._warn(strike.node)
@@ -110,6 +110,6 @@ class Striker:
     def _warn(self, node: str) -> None:
         self._drained.add(node)
         warn(
-            f"the strike drives '{node}' {_OVERSHOOT:g} kT/q past a rail, "
+            f"the strike drives '{node}' {OVERSHOOT:g} kT/q past a rail, "
             "and the charge that would take it further is drained at once"
         )

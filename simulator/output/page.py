@@ -39,7 +39,8 @@ def write_page(
     """Write the findings, the tables and the figure."""
     render(figure, picture := io.BytesIO(), "png")
     corner, title = format_corner(setup.vdd, setup.temperature), escape(f"{topic} of {setup.top}")
-    facts = f"{gates:,} gates in {setup.technology.name} at {corner}; seed {setup.options['seed']}"
+    facts = f"{gates:,} gates in {setup.technology.name} at {corner}"
+    facts += f"; seed {setup.options['seed']}" if "seed" in setup.options else ""
     image = base64.b64encode(picture.getvalue()).decode()
     shown = escape("; ".join(filter(None, (axes.get_title() for axes in figure.axes))))
     page = [

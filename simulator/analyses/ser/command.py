@@ -9,12 +9,23 @@ import simulator
 from lut.common.constants import CHARGE
 from lut.common.quantity import format_log, format_log_seconds, format_quantity
 from simulator.cli.console import show, show_table
-from simulator.cli.course import heading, run_command
-from simulator.cli.options import cell_options, scan_options
+from simulator.cli.course import heading, run_command, show_findings
+from simulator.cli.options import (
+    cell_options,
+    cycle_options,
+    goal_options,
+    listed,
+    long_run_options,
+    out_option,
+    page_option,
+    run_options,
+)
 
 
-@click.command("ser", short_help="The soft-error rate of a latch or SRAM cell under radiation.")
+@click.command("ser", short_help="The soft-error rate of a cell or any netlist under radiation.")
 @cell_options
+@listed("--init", "LEVELS", "The stored bits, such as q=1.  [default: each half of the time]")
+@cycle_options
 @click.option(
     "--flux",
     metavar="N|high|ula",
@@ -35,24 +46,42 @@ from simulator.cli.options import cell_options, scan_options
 )
 @click.option("--area", metavar="AREA", help="What they fell on, such as 100um2.  [default: from the file]")
 @click.option("--cells", metavar="N", default="1", show_default=True, help="The size of an array.")
-@scan_options("Also find the rate against the supply and the energy.")
+@goal_options("1800", "0.03")
+@click.option(
+    "--scan", is_flag=True, help="Also find a two-node cell's rate against the supply and the energy."
+)
+@page_option
+@out_option
+@long_run_options
+@run_options
 def command(**options: Any) -> None:
-    """Find how often particles flip a cell, beside how often thermal noise does.
+    """Find how often particles flip a stored bit or, with --period, make a cycle wrong.
 
-    Takes --cell latch (the default), --cell 6t, or a netlist with two free nodes.
+    Takes --cell latch (the default), --cell 6t, or any netlist. Ranks the nodes, and shows how much logical,
+    electrical and latching-window masking each take away. A two-node cell also gets its thermal rate.
     """
     run_command("ser", options, _summarise)
 
 
 def _summarise(result: "simulator.SerResult") -> None:
-    options = result.setup.options
-    source = (
-        options.get("spectrum") or f"alphas of {options['energy']:g} MeV at {options['incidence']} incidence"
+    from simulator.analyses.ser.text import findings, particles, tables
+
+    show(heading(result.setup, result.gates))
+    if result.method == "chain":
+        show(particles(result))
+        _summarise_chain(result)
+        return
+    work = (
+        f"{result.strikes:,} strikes in {result.cycles:,} cycles" if result.method == "clocked" else "In hold"
     )
-    show(heading(result.setup, 2))
-    show(f"{source}, {options['flux']:g} per hour and cm²")
+    show(f"{work}, seed {result.setup.options['seed']}, in {format_quantity(result.kernel_seconds, 's')}")
+    show_findings(findings(result), tables(result))
+
+
+def _summarise_chain(result: "simulator.SerResult") -> None:
+    options = result.setup.options
     show()
-    coulombs = format_quantity(result.critical_charge * CHARGE, "C")
+    coulombs = format_quantity((result.critical_charge or 0) * CHARGE, "C")
     show(f"Critical charge: {result.critical_charge:.1f} electrons ({coulombs})")
     show(f"Chance that a hit upsets the cell: {result.p_single:.3g}")
     show(f"Cross-section for upsets: {1e4 * result.cross_section:.3g} cm²")

@@ -1,4 +1,4 @@
-"""The soft-error rate of a latch or SRAM cell under radiation: `ser`."""
+"""The soft-error rate of a memory cell or of any netlist under radiation: `ser`."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -10,23 +10,28 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lut.common.errors import InputError, warn
-from lut.common.quantity import Quantity, parse_positive
+from lut.common.quantity import Quantity, parse_positive, parse_quantity
 from simulator.analyses.ser.chords import INCIDENCES
 from simulator.analyses.ser.exposure import Alphas, Measured, cross_sections
 from simulator.analyses.ser.file import write
+from simulator.analyses.ser.netlist.cones import find_cones
+from simulator.analyses.ser.netlist.run import in_hold, run_netlist, with_clock
 from simulator.analyses.ser.result import SerResult
 from simulator.analyses.ser.spectra.read import read_spectrum
 from simulator.analyses.ser.spectra.settings import parse_area
 from simulator.analyses.ser.stopping import ENERGIES
 from simulator.analyses.ser.upsets import Target, find_targets
-from simulator.circuit.circuit import Circuit, PathLike
-from simulator.circuit.shifts import Shifts
-from simulator.common.conditions import one_of
+from simulator.circuit.circuit import Circuit, PathLike, model_of
+from simulator.circuit.model import Model
+from simulator.circuit.shifts import Shifts, shifted
+from simulator.common.conditions import one_of, read_threads
+from simulator.common.targets import read_rel_error
 from simulator.common.two_nodes.cell import Cell, read_cell, read_cells
 from simulator.common.two_nodes.lattice import build_lattice
 from simulator.common.two_nodes.statics import falling_supplies, find_statics
 from simulator.netlist.graph import SourceFile
 from simulator.output.container import check_result_path, new_result
+from simulator.running.checkpoint import seed_to_use
 from simulator.running.control import Control
 from simulator.running.workers import Progress
 from simulator.stimulus.levels import Levels
@@ -54,15 +59,36 @@ def ser(
     dv2: Quantity = 0.0,
     shift: Shifts = None,
     inputs: Levels = None,
+    init: Levels = None,
+    period: Quantity | None = None,
+    clock: str | Sequence[str] | None = None,
+    sequence: PathLike | None = None,
+    edge: Quantity = 0.0,
+    rel_error: Quantity = 0.03,
+    max_time: Quantity = 1800,
     scan: bool = False,
     out: PathLike | None = None,
+    seed: int | None = None,
+    threads: int | None = None,
+    resume: bool = False,
+    scheduler: str | None = None,
     progress: Progress | None = None,
 ) -> SerResult:
-    """Find how often particles flip a circuit with two free nodes, beside how often thermal noise does.
+    """Find how often particles flip a stored bit or, with a `period`, make a cycle wrong.
 
     The arguments are the options of the ``ser`` command. `flux` is per hour and cm², and `energy` in MeV.
+    A cell of two nodes in hold is solved exactly, with its thermal rate. Otherwise a result that is not
+    `converged` comes with a `ModelWarning`, and Ctrl-C raises `Interrupted` with what was done.
     """
-    cell, mismatch = read_cell(circuit, inputs, dv1, dv2, shift)
+    model = model_of(circuit)
+    control = Control(read_threads(threads), parse_positive(max_time, "s", "--max-time"))
+    goals = {"rel_error": read_rel_error(rel_error), "max_time": control.seconds}
+    if period is None:
+        _refuse(
+            {"clock": clock, "sequence": sequence, "edge": parse_quantity(edge, "s", "--edge")},
+            "needs a --period",
+            "Give one, or leave it out for a circuit in hold.",
+        )
     alpha = {
         "energy": energy,
         "incidence": incidence,
@@ -70,9 +96,49 @@ def ser(
         "length": length,
         "thickness": thickness,
     }
-    particles, file, options = _read_particles(cell, alpha, spectrum, incident, area)
-    options |= {"flux": _read_flux(flux), "cells": read_cells(cells), **mismatch, "scan": bool(scan)}
+    particles, file, options = _read_particles(model, alpha, spectrum, incident, area)
+    options |= {"flux": _read_flux(flux), "cells": read_cells(cells)}
     path = None if out is None else check_result_path(out)
+    if period is None and not init and _has_chain(model):
+        cell, mismatch = read_cell(circuit, inputs, dv1, dv2, shift)
+        return _run_chain(cell, particles, file, options | mismatch | {"scan": bool(scan)}, path, progress)
+    only = "is for a cell of two nodes, without --period or --init"
+    _refuse({"scan": scan}, only, "Use `subnoise sweep ser`.")
+    offsets = {"dv1": parse_quantity(dv1, "V", "--dv1"), "dv2": parse_quantity(dv2, "V", "--dv2")}
+    _refuse(offsets, only, "Move thresholds with --shift.")
+    model, seed = shifted(model, shift), seed_to_use(seed, path, resume)
+    method = (
+        in_hold(model, inputs, init, seed)
+        if period is None
+        else with_clock(model, period, edge, clock, sequence, inputs, init, seed)
+    )
+    return run_netlist(
+        model, method, particles, file, options | goals, path, resume, scheduler, control, progress
+    )
+
+
+def _refuse(options: dict[str, object], cause: str, remedy: str) -> None:
+    if given := [key for key, value in options.items() if value]:
+        raise InputError(f"--{given[0]} {cause}", remedy)
+
+
+def _has_chain(model: Model) -> bool:
+    """Tell whether there are just two nodes, which form a loop and share no channel."""
+    whole = model.eliminated
+    return (
+        whole.size == 2 and bool(find_cones(whole).cells) and not (whole.switches.ends < 2).all(axis=1).any()
+    )
+
+
+def _run_chain(
+    cell: Cell,
+    particles: Alphas | Measured,
+    file: SourceFile | None,
+    options: dict[str, Any],
+    path: Path | None,
+    progress: Progress | None,
+) -> SerResult:
+    scan = options["scan"]
 
     def work() -> tuple[list[Target], NDArray[np.float64], dict[str, NDArray[np.float64]]]:
         targets, thermal = _solve(cell, control.stage(0.0, 0.25 if scan else 0.95))
@@ -135,7 +201,7 @@ def _read_flux(flux: Quantity) -> float:
 
 
 def _read_particles(
-    cell: Cell,
+    model: Model,
     alpha: dict[str, Any],
     spectrum: PathLike | None,
     incident: Quantity | None,
@@ -145,7 +211,7 @@ def _read_particles(
     if spectrum is None:
         if incident is not None or area is not None:
             raise InputError("--incident and --area describe a --spectrum", "Give one, or leave them out.")
-        found = _read_alphas(cell, **alpha)
+        found = _read_alphas(model, **alpha)
         return found, None, dict(zip(alpha, vars(found).values(), strict=True))
     if given := [key for key, value in alpha.items() if value is not None]:
         raise InputError(
@@ -157,9 +223,11 @@ def _read_particles(
     return Measured(deposits), file, {"spectrum": file.name, "incident": count, "area": square_metres}
 
 
-def _read_alphas(cell: Cell, energy: Any, incidence: Any, width: Any, length: Any, thickness: Any) -> Alphas:
+def _read_alphas(
+    model: Model, energy: Any, incidence: Any, width: Any, length: Any, thickness: Any
+) -> Alphas:
     if width is None:
-        units = [device.geometry for device in cell.model.technology.devices[:2]]
+        units = [device.geometry for device in model.technology.devices[:2]]
         widths = [(each and each.get("w") * each.get("m", 1)) or _DEFAULT_WIDTH for each in units]
     else:
         listed = (

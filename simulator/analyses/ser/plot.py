@@ -1,20 +1,38 @@
-"""Draw the spectra, the chance of an upset, the time to failure, and any scans of a soft-error analysis."""
+"""Draw a cell's spectra, upsets, time to failure and scans, or a netlist's masking and worst nodes."""
 
 import math
 from pathlib import Path
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from simulator.analyses.ser.result import SerResult, SerScan
-from simulator.output.figures import literal, save_figure, titled_figure
+from simulator.analyses.ser.text import by_node
+from simulator.output.figures import literal, save_figure, share_bars, titled_figure
 
 _STYLES = ("-", "--", "-.", ":")
-_BINS = 80
+_BINS, _MOST_BARS = 80, 12
 
 
 def plot(result: SerResult, path: Path) -> None:
+    """Write the figure to a file."""
+    save_figure(draw(result), path)
+
+
+def draw(result: SerResult) -> Figure:
     """Draw three panels, and one for each scan."""
+    if result.method != "chain":
+        figure = titled_figure(result.setup, (14.4, 4.4), "" if result.converged else ", NOT CONVERGED")
+        masking, nodes, hardening = figure.subplots(1, 3)
+        _masking(masking, result)
+        shares = [
+            (f"{each.node} = {each.level}", each.share) for each in result.nodes[:_MOST_BARS] if each.share
+        ]
+        share_bars(nodes, "The worst nodes" + ", estimated" * (result.method == "clocked"), shares)
+        _hardening(hardening, result)
+        return figure
     count = 3 + len(result.scans)
     rows = 1 + (count > 3)
     columns = -(-count // rows)
@@ -24,7 +42,26 @@ def plot(result: SerResult, path: Path) -> None:
     _times(times, result)
     for axes, (name, scan) in zip(others, result.scans.items(), strict=True):
         _scan(axes, name, scan)
-    save_figure(figure, path)
+    return figure
+
+
+def _masking(axes: Axes, result: SerResult) -> None:
+    fits = np.cumprod([each or 0.0 for each in result.masking])
+    names = ("all hits", "past logical\nmasking", "past electrical\nmasking", "in the latching\nwindow")
+    bars = axes.bar(names, fits, color=("0.6", "C0", "C0", "C3"))
+    if fits.any():
+        axes.set(yscale="log", ylim=(fits[fits > 0].min() / 10, 3 * fits.max()))
+    axes.bar_label(bars, [f"{each:.3g}" for each in fits], padding=3)
+    axes.set(title="Masking", ylabel="FIT")
+
+
+def _hardening(axes: Axes, result: SerResult) -> None:
+    shares = [share for _, share in by_node(result) if share]
+    axes.plot(100 * (1 - np.cumsum([0.0, *shares])), "C3.-" if len(shares) < 50 else "C3")
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    axes.set(
+        title="Hardening the worst first", xlabel="nodes made immune", ylabel="FIT left (%)", ylim=(-3, 103)
+    )
 
 
 def _charges(spectra: Axes, chances: Axes, result: SerResult) -> None:
@@ -37,7 +74,7 @@ def _charges(spectra: Axes, chances: Axes, result: SerResult) -> None:
                 binned = 1e4 * np.histogram(charges, edges, weights=area)[0] / np.diff(edges)
                 spectra.stairs(binned, edges, linestyle=style, color=line.get_color())
                 spectra.set(xscale="log", yscale="log", ylim=(1e-9 * binned.max(), 5 * binned.max()))
-    spectra.axvline(result.critical_charge, color="0.5", linewidth=0.8, label="critical charge")
+    spectra.axvline(result.critical_charge or 0, color="0.5", linewidth=0.8, label="critical charge")
     spectra.set(title="Deposits", xlabel="charge (electrons)", ylabel="cross-section (cm² per electron)")
     spectra.legend(loc="lower center")
     chances.set(title="Upsets", xlabel="charge (electrons)", ylabel="chance of an upset")

@@ -1,8 +1,9 @@
-"""The result of `simulator.ser`. Rates hold for a cell that stores each bit half of the time."""
+"""The result of `simulator.ser`. Rates are means over time, and over the bits that a cell stores."""
 
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,9 +12,11 @@ from numpy.typing import ArrayLike, NDArray
 
 from lut.common.constants import FIT_SECONDS, LOG10_FIT_SECONDS
 from lut.common.errors import InputError
-from simulator.output.columns import Columns
+from simulator.output.columns import Columns, interval
 from simulator.output.setup import Setup
-from simulator.output.store import Store, Stored
+from simulator.output.store import CONVERGED, Sampled, Store
+
+STORAGE, CONTROL, LOGIC = "storage", "control", "logic"
 
 
 class Rate(NamedTuple):
@@ -37,12 +40,48 @@ class Rate(NamedTuple):
 
 
 class StruckNode(NamedTuple):
-    """A node at a logic `level`: its critical charge in electrons, and its share of all upsets."""
+    """A node at a logic `level`: its critical charge in electrons, and its share of all errors.
+
+    The charge is None if none is enough. For clocked logic it is what takes the node to half the supply.
+    """
 
     node: str
     level: int
-    critical_charge: float
+    critical_charge: float | None
     share: float
+
+
+class Masking(NamedTuple):
+    """`raw_fit` counts all hits. Each masking lets a share of what is left pass: None, if nothing is."""
+
+    raw_fit: float
+    logical: float | None
+    electrical: float | None
+    window: float | None
+
+    @classmethod
+    def of(cls, fit_per_area: float, *areas: float) -> "Masking":
+        """Convert the cross-sections before the three and after each."""
+        logical, electrical, window = (
+            after / before if before else None for before, after in pairwise(areas)
+        )
+        return cls(fit_per_area * areas[0], logical, electrical, window)
+
+
+class NodeRate(NamedTuple):
+    """More of a `StruckNode`. It lies in a `cell` of some type.
+
+    Its `role` is "storage", "control" if it can write a bit at any time as a clock can, or "logic".
+    With a period the figures are estimates, from its own `strikes` and from those on alike nodes.
+    `fit_doubled` is the estimate for twice the critical charge, if it has one that flips a bit.
+    """
+
+    fit: float
+    masking: Masking
+    cell: str
+    role: str
+    strikes: int
+    fit_doubled: float | None
 
 
 class SerScan(NamedTuple):
@@ -54,14 +93,16 @@ class SerScan(NamedTuple):
 
 
 @dataclass(frozen=True)
-class SerResult(Stored):
-    """Soft errors. `cell` and `array` each map ``radiation``, ``thermal`` and ``total`` to a rate.
+class SerResult(Sampled):
+    """Soft errors. `cell` and `array` map ``radiation`` to the rate of one circuit and of many.
 
+    The `method` is "chain", which adds ``thermal`` and ``total``, or else "hold" or "clocked".
+    `node_rates` has the order of `nodes`. The total has the standard error `rel_error`, as a share of it.
     `cross_section` is in m², and `p_single` is the chance that a particle which leaves charge in a
-    sensitive transistor upsets the cell.
+    sensitive transistor causes an error.
     """
 
-    critical_charge: float
+    critical_charge: float | None
     p_single: float
     cross_section: float
     cell: Mapping[str, Rate]
@@ -71,10 +112,19 @@ class SerResult(Stored):
     scans: Mapping[str, SerScan] = field(repr=False)
     setup: Setup = field(repr=False)
     _store: Store = field(repr=False, compare=False)
+    masking: Masking = Masking(0.0, None, None, None)  # noqa: RUF009 - it cannot change
+    node_rates: tuple[NodeRate, ...] = field(default=(), repr=False)
+    log10_mttf_ci95: tuple[float | None, float | None] = (None, None)
+    rel_error: float | None = 0.0
+    method: str = "chain"
+    status: str = CONVERGED
+    gates: int = 2
+    cycles: int = 0
+    strikes: int = 0
 
     @property
     def fit(self) -> float:
-        """One cell's upsets by radiation in 1e9 hours."""
+        """One circuit's errors by radiation in 1e9 hours."""
         return self.cell["radiation"].fit
 
     @property
@@ -84,6 +134,9 @@ class SerResult(Stored):
 
     def upset_probability(self, node: str, level: int) -> NDArray[np.float64]:
         """Return the chance that 0, 1, 2 … electrons flip the cell, on a node at a level. It ends at 1."""
+        if self.method != "chain":
+            cause = "only the chain of a two-node cell gives the chance for each charge"
+            raise InputError(cause, "Take the critical charges in `nodes`.")
         known = [each[:2] for each in self.nodes]
         if (node, level) not in known:
             raise InputError(f"there is no node {node!r} at level {level!r}", f"Choose from {known}.")
@@ -93,17 +146,26 @@ class SerResult(Stored):
     def to_dict(self) -> dict[str, Any]:
         """Return what ``--json`` prints."""
         keys = "critical_charge p_single fit log10_mttf cross_section kernel_seconds"
+        keys += " method converged status rel_error gates cycles strikes"
+        options = "flux energy incidence cells period clock seed"
         return self._as_dict(keys) | {
+            "log10_mttf_ci95": list(self.log10_mttf_ci95),
+            "masking": self.masking._asdict(),
             "cell": {name: rate._asdict() for name, rate in self.cell.items()},
             "array": {name: rate._asdict() for name, rate in self.array.items()},
-            "nodes": [node._asdict() for node in self.nodes],
+            "nodes": [
+                node._asdict() | rate._asdict() | {"masking": rate.masking._asdict()}
+                for node, rate in zip(self.nodes, self.node_rates, strict=True)
+            ],
             "scans": {name: scan._asdict() for name, scan in self.scans.items()},
-            **{key: self.setup.options.get(key) for key in ("flux", "energy", "incidence", "cells")},
+            **{key: self.setup.options.get(key) for key in options.split()},
         }
 
 
 COLUMNS = Columns(
-    "critical_charge p_single cross_section log10_fit_radiation log10_fit_thermal",
+    "critical_charge p_single cross_section log10_fit_radiation log10_fit_thermal "
+    "fit log10_mttf log10_mttf_low log10_mttf_high standard_error converged "
+    "raw_fit logical electrical window",
     {
         "critical_charge": "critical charge (electrons)",
         "log10_fit_radiation": "log10 of FIT from radiation",
@@ -111,5 +173,10 @@ COLUMNS = Columns(
     },
     {"length": "m", "thickness": "m", "incidence": str, "spectrum": Path}
     | dict.fromkeys(("flux", "energy", "incident", "area"), float),
-    lambda result: {f"log10_fit_{cause}": rate.log10_fit for cause, rate in result.array.items()},
+    lambda result: (
+        {"log10_fit_thermal": None}
+        | {f"log10_fit_{cause}": rate.log10_fit for cause, rate in result.array.items()}
+        | interval(result)
+        | result.masking._asdict()
+    ),
 )

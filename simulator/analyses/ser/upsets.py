@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simulator.analyses.ser.deposits import Deposits
+from simulator.analyses.ser.sensitive import find_sensitive
 from simulator.common.two_nodes.cell import Cell
 from simulator.common.two_nodes.lattice import Lattice
 from simulator.engine.markov.chain import Chain
@@ -81,22 +82,6 @@ def _log_chances(start: NDArray[np.float64], collapse: NDArray[np.float64]) -> N
 
 
 def _sensitive(cell: Cell, state: int, node: int) -> Iterator[tuple[bool, float]]:
-    """Find the transistors that are off and that, if they conducted, would join a node to its other rail."""
-    model, branches, switches = cell.model, cell.model.branches, cell.model.switches
-    levels = [
-        state == 0,
-        state == 1,
-        *(cell.levels[name] > 0.5 for name in model.netlist.inputs),
-        False,
-        True,
-    ]
-    gate, widths = model.netlist.gates[node], model.technology.extents[:, 0]
-    pins = [levels[model.terminals[net]] for net in gate.inputs]
-    for k in np.flatnonzero((branches.owner == node) & (branches.polarity != levels[node])):
-        opened = [levels[node] if pin == branches.pin[k] else level for pin, level in enumerate(pins)]
-        if gate.cell.evaluate(opened) != levels[node]:
-            yield bool(branches.polarity[k]), float(branches.size[k] * widths[branches.device[k]])
-    for k in switches.touching[switches.first[node] : switches.first[node + 1]]:
-        is_off = levels[switches.control[k]] == switches.polarity[k]
-        if is_off and levels[switches.ends[k].sum() - node] != levels[node]:
-            yield bool(switches.polarity[k]), float(switches.size[k] * widths[switches.device[k]])
+    inputs = (cell.levels[name] > 0.5 for name in cell.model.netlist.inputs)
+    levels = np.array([state == 0, state == 1, *inputs, False, True])
+    return ((each.pmos, each.size) for each in find_sensitive(cell.model)[node] if each.when(levels))

@@ -1,0 +1,181 @@
+"""One batch of a clocked circuit: a cycle without strikes, and then many strikes in it, one at a time."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from lut.common.errors import InputError, listing
+from lut.common.quantity import format_quantity
+from simulator.analyses.ser.netlist.cones import Cones
+from simulator.analyses.ser.netlist.draws import Times, draw_charge, shares, spread
+from simulator.analyses.ser.netlist.sites import Sites
+from simulator.analyses.ser.netlist.strike import strike
+from simulator.analyses.ser.netlist.survey import Survey
+from simulator.common.cycles.clocking import Phases
+from simulator.common.cycles.logic import Bits
+from simulator.common.cycles.runs import Rig, Run, Tick, volts_at
+from simulator.engine.cycles.wiring import Floats, Numbers
+from simulator.engine.random import Purpose, generator
+from simulator.running.control import Control
+
+_FEWEST, _MOST, _NODES_PER_STRIKE = 64, 2000, 4
+_MASKED, _BY_RATE = 0.02, 0.7
+"""A masked node is drawn so much less often. The second is the share drawn by the rate that is expected."""
+_SETTLED, _LONG, _FINEST = 0.1, 1e9, 20.0
+"""A node is settled within the first, in kT/q. The others are times, in fastest time constants."""
+
+
+class Batch(NamedTuple):
+    """For each strike its site, and as `areas` the cross-sections in m² that it stands for, by column."""
+
+    sites: Numbers
+    areas: Floats
+
+
+TRIED, FAILED, SENT, ARRIVED, LEAKED = range(5)
+"""The columns. The first four are of sensitized sites: the strong hits and the errors, and, in settled logic,
+the strong hits and the pulses that reach an endpoint. The last has the errors from other sites."""
+
+
+@dataclass(frozen=True, eq=False)
+class Cycles:
+    """All that the batches share. Batch k takes case k of the `survey`."""
+
+    rig: Rig
+    cones: Cones
+    sites: Sites
+    survey: Survey
+    period: float
+    seed: int
+
+    @property
+    def judged_at(self) -> float:
+        """When the stored bits are read."""
+        return max(self.rig.judged_at(self.period), self.period * (1.5 if len(self.cones.kept) else 1))
+
+    def draw(self, index: int, control: Control) -> Batch:
+        """Run one batch."""
+        rig, survey, rng = self.rig, self.survey, generator(self.seed, Purpose.STRIKES, index)
+        cycle = _Cycle(
+            self, rig.clocking.levels(survey.cases.take(slice(index, index + 1)))[0], control.check
+        )
+        sensitized = survey.sensitized_in(index)
+        chances = self._chances(sensitized.any(axis=1))
+        count = int(np.clip(rig.model.shown // _NODES_PER_STRIKE, _FEWEST, _MOST))
+        sites, rows = [], []
+        for node in spread(chances, count, rng).tolist():
+            time, seconds = cycle.draw_time(node, rng)
+            levels = volts_at(cycle.nominal.trace, time) > rig.middle
+            site = 2 * node + int(levels[node])
+            tails = [self.sites.tail(each) for each in self.sites.transistors[node] if each.when(levels)]
+            if not any(tail.areas[0] for tail in tails):
+                continue
+            charge, area, strong = draw_charge(tails, survey.least[site], rng)
+            arrived, failed = cycle.outcome(time, node, charge)
+            row, settled = np.zeros(LEAKED + 1), time >= cycle.quiet
+            if sensitized[node, 0 if time < rig.latency + self.period / 2 else -1] and survey.strong[site]:
+                row[:LEAKED] = strong, area * failed, strong * settled, area * arrived * settled
+            else:
+                row[LEAKED] = area * failed
+            sites.append(site)
+            rows.append(row * seconds / self.period / (count * chances[node]))
+        return Batch(np.array(sites, np.int64), np.reshape(rows, (-1, LEAKED + 1)))
+
+    def _chances(self, sensitized: Bits) -> Floats:
+        """Draw by the rate, and evenly but for more of those seldom sensitized."""
+        survey = self.survey
+        steering = self.cones.steering[: len(sensitized)]
+        live = np.where(sensitized, 1.0, np.where(steering, 0.3, _MASKED))
+        strong, hits, passing = (
+            each.reshape(-1, 2).sum(axis=1) for each in (survey.strong, survey.hits, survey.passing)
+        )
+        rate = survey.exposure * hits * np.divide(strong, passing, out=np.zeros(len(hits)), where=passing > 0)
+        rare = np.where(sensitized, np.maximum(survey.often, 0.01) ** -0.5, 1.0)
+        return shares(_BY_RATE * shares(live * rate) + (1 - _BY_RATE) * shares(live * rare))
+
+
+class _Cycle:
+    """The `nominal` run. Its logic is `quiet` from some time on, and may be at `rest` from a later one."""
+
+    def __init__(self, cycles: Cycles, levels: Phases, tick: Tick) -> None:
+        rig, cones, period = cycles.rig, cycles.cones, cycles.period
+        self.cycles, self.tick = cycles, tick
+        self.nominal = run = rig.start(levels, period, period).advance(period, tick)
+        self.outputs, crossed = run.state.volts[cones.outputs] > rig.middle, run.state.crossed.copy()
+        self.kept = run.advance(cycles.judged_at, tick).state.volts[cones.kept] > rig.middle
+        registers = slice(len(rig.model.netlist.registers))
+        wrong = np.append(
+            cones.outputs[self.outputs != levels.end[cones.outputs]],
+            cones.kept[registers][(self.kept != levels.taken[cones.kept])[registers]],
+        )
+        if len(wrong):
+            raise _too_short(rig, levels, period, np.unique(wrong), tick)
+        self.rest = period if len(cones.kept) or rig.clocking.clock >= 0 else _rest(run, rig, period)
+        logic = np.flatnonzero(~cones.steering[: rig.model.shown])
+        self.quiet = min(crossed[logic].max(initial=0.0), self.rest, 0.75 * period)
+        # Until the clock has reached the flip-flops, a strike belongs to the cycle before.
+        start, finest = rig.latency, _FINEST * rig.model.fastest_time
+        if self.rest < period:
+            self.early = 0.1 + 0.8 * (self.rest / period) ** 3 if self.rest > 0 else 0.0
+            self.times = [Times.toward(0.0, self.rest or period, [period], finest, 0.3)] * 2
+        else:
+            self.early, marks = 1.0, [period, period + start]
+            self.times = [Times.toward(start, start + period, marks, finest, even) for even in (0.2, 0.8)]
+
+    def draw_time(self, node: int, rng: np.random.Generator) -> tuple[float, float]:
+        """Return a time and the seconds that it stands for. A strike at `rest` stands for all later."""
+        if rng.random() >= self.early:
+            return self.rest, (self.cycles.period - self.rest) / (1 - self.early)
+        time, seconds = self.times[int(self.cycles.cones.steering[node])].draw(rng)
+        return time, seconds / self.early
+
+    def outcome(self, time: float, node: int, charge: int) -> tuple[bool, float]:
+        """Tell whether a strike gets to an endpoint, and its chance to make the cycle wrong."""
+        rig, cones, period = self.cycles.rig, self.cycles.cones, self.cycles.period
+        run = strike(rig, self.nominal, time, node, charge)
+        run.state.watched[: len(cones.endpoints)] = cones.endpoints
+        failed = 0.0
+        if time < period:
+            volts = run.advance(period, self.tick).state.volts
+            if time == self.rest:
+                failed = float(run.state.head["wrong"][0]) / (period - time)
+            else:
+                failed = float(((volts[cones.outputs] > rig.middle) != self.outputs).any())
+        if not failed and len(cones.kept):
+            volts = run.advance(self.cycles.judged_at, self.tick).state.volts
+            failed = float(((volts[cones.kept] > rig.middle) != self.kept).any())
+        return bool(failed or run.state.head["wrong"][0]), failed
+
+
+def _rest(run: Run, rig: Rig, period: float) -> float:
+    """Return from when in the cycle all nodes stay where they end."""
+    times, volts = run.trace
+    first, shown = max(int(np.searchsorted(times, 0.0)) - 1, 0), rig.model.shown
+    moving = np.flatnonzero(np.abs(volts[first:, :shown] - volts[-1, :shown]).max(axis=1) > _SETTLED)
+    # The inputs take their edge even if nothing follows them.
+    rest = max(
+        float(times[first + moving[-1] + 1]) if len(moving) else 0.0,
+        float(run.course.corners[run.course.corners < period][-1]),
+    )
+    return rest if rest < 0.8 * period else period
+
+
+def _too_short(rig: Rig, levels: Phases, period: float, wrong: Numbers, tick: Tick) -> InputError:
+    """Run the cycle slowly, to tell a period that is too short from a circuit that never works."""
+    model, long = rig.model, max(_LONG * rig.model.fastest_time, 10 * period)
+    state = rig.start(levels, long, None, traced=False).advance(long / 2, tick).state
+    seconds, nets = state.crossed[: model.shown].max(), listing([model.names[k] for k in wrong], 4)
+    slow = rig.start(levels, long, long, traced=False)
+    is_right = (slow.advance(long, tick).state.volts > rig.middle)[wrong] == levels.end[wrong]
+    is_right &= (slow.advance(rig.judged_at(long), tick).state.volts > rig.middle)[wrong] == levels.taken[
+        wrong
+    ]
+    if not is_right.all():
+        cause = f"even without strikes and with a slow clock, {nets} would be wrong in some cycles"
+        return InputError(cause, "Raise --vdd, or see with tran what happens.")
+    cause = f"--period {format_quantity(period, 's')} is too short: without any strike, {nets} would be wrong"
+    needs = f"One cycle takes {format_quantity(seconds, 's')} to settle, and others may take longer. "
+    return InputError(
+        cause, needs * bool(seconds > 0) + "Give a longer --period; `subnoise errors` finds the least."
+    )
