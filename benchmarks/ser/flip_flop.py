@@ -1,4 +1,4 @@
-"""Set the critical charges of sky130's dfxtp_1 beside those of ngspice, for a pulse far shorter than a delay."""
+"""Set the critical charges of sky130's dfxtp_1 beside those of ngspice, for a very short pulse."""
 
 import tempfile
 import warnings
@@ -12,9 +12,11 @@ from benchmarks.common.report import report
 from benchmarks.pdk.mismatch import Case, load_cell
 from benchmarks.pdk.routed_ngspice import CELLS, simulate
 from lut.common.constants import CHARGE
+from simulator.circuit.circuit import model_of
 
-_NAME, _PULSE, _END = "sky130_fd_sc_hd__dfxtp_1", 1e-9, 0.05
-_SHARES = np.arange(0.75, 1.26, 0.02)
+_NAME, _PULSE, _END = "sky130_fd_sc_hd__dfxtp_1", 1e-8, 0.05
+_SHARES, _SWINGS = np.arange(0.78, 1.23, 0.04), np.arange(1.0, 3.1, 0.25)
+"""The charges to try: shares of the critical one, or else of the node's swing."""
 
 
 def flips_in_ngspice(
@@ -25,7 +27,7 @@ def flips_in_ngspice(
     head, _, body = text[text.index(f".subckt {_NAME} ") :].partition(".ends")[0].partition("\n")
     inner = [name.removeprefix("u.") for name in start if name != case.output]
     lines = ["strikes", ".lib sky130/sky130_fd_pr/models/sky130_tt.lib.spice tt", " ".join([head, *inner])]
-    lines += [body + ".ends", ".options gmin=1e-18 abstol=1e-15 chgtol=1e-19 reltol=1e-4 method=gear acct"]
+    lines += [body + ".ends", ".options gmin=1e-18 abstol=1e-14 chgtol=1e-18 cshunt=1e-18 method=gear acct"]
     lines.append(f"v1 vdd 0 {case.vdd}")
     for k, charge in enumerate(charges):
         nodes = {name: f"n{k}_{number}" for number, name in enumerate(start)}
@@ -45,18 +47,21 @@ def flips_in_ngspice(
 
 
 def compare(data: Path, folder: Path, case: Case) -> list[list[str]]:
-    """Return a row for each node that can flip the bit."""
+    """Return a row for each node."""
     circuit, init, rows = load_cell(data, folder, case), {case.output: case.level}, []
     start = simulator.Stepper(circuit, noise="none", sigma_vth=0, inputs=case.inputs, init=init).voltages()
     start = {net: volts for net, volts in start.items() if net == case.output or net.startswith("u.a_")}
+    model, state = model_of(circuit), f"CLK={case.inputs['CLK']} D={case.inputs['D']} Q={case.level}"
     for node, level, charge, _ in simulator.ser(circuit, inputs=case.inputs, init=init).nodes:
-        if charge:
-            flips = flips_in_ngspice(data, case, start, node, charge * _SHARES)
-            share = _SHARES[flips.index(True)] - 0.01 if any(flips) and not flips[0] else np.nan
-            state = f"CLK={case.inputs['CLK']} D={case.inputs['D']} Q={case.level}"
-            rows.append(
-                [state, f"{node} = {level}", f"{charge:.0f}", f"{charge * share:.0f}", f"{1 / share:.2f}"]
-            )
+        tried = charge * _SHARES if charge else model.swing_charges[model.terminals[node]] * _SWINGS
+        flips = flips_in_ngspice(data, case, start, node, tried)
+        first = flips.index(True) if any(flips) else None
+        if first:
+            least = (tried[first - 1] + tried[first]) / 2
+            found = f"{least:.0f} ± {tried[first] - least:.0f}", f"{charge / least:.2f}" if charge else ""
+        else:
+            found = f"over {tried[-1]:.0f}" if first is None else f"under {tried[0]:.0f}", ""
+        rows.append([state, f"{node} = {level}", f"{charge:.0f}" if charge else "none", *found])
     return rows
 
 
@@ -69,7 +74,7 @@ def main(data: Path, vdd: float) -> None:
     cases = [Case("dfxtp_1", {"CLK": clock, "D": 1 - q}, "Q", q, vdd) for clock in (0, 1) for q in (0, 1)]
     with tempfile.TemporaryDirectory() as folder:
         rows = [row for case in cases for row in compare(data, Path(folder), case)]
-    report("Electrons, with ngspice's to ±1 %", ("state", "node", "ser", "ngspice", "ratio"), rows)
+    report("Critical charges in electrons", ("state", "node", "ser", "ngspice", "ratio"), rows)
 
 
 if __name__ == "__main__":

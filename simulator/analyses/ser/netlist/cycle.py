@@ -86,13 +86,9 @@ class Cycles:
         """Draw by the rate, and evenly but for more of those seldom sensitized."""
         survey = self.survey
         steering = self.cones.steering[: len(sensitized)]
-        live = np.where(sensitized, 1.0, np.where(steering, 0.3, _MASKED))
-        strong, hits, passing = (
-            each.reshape(-1, 2).sum(axis=1) for each in (survey.strong, survey.hits, survey.passing)
-        )
-        rate = survey.exposure * hits * np.divide(strong, passing, out=np.zeros(len(hits)), where=passing > 0)
+        live = np.where(sensitized, 1.0, np.where(steering, 0.5, _MASKED))
         rare = np.where(sensitized, np.maximum(survey.often, 0.01) ** -0.5, 1.0)
-        return shares(_BY_RATE * shares(live * rate) + (1 - _BY_RATE) * shares(live * rare))
+        return shares(_BY_RATE * shares(live * survey.threat) + (1 - _BY_RATE) * shares(live * rare))
 
 
 class _Cycle:

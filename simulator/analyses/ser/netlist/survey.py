@@ -27,8 +27,8 @@ class Survey(NamedTuple):
     Node j is `sensitized` in the cases whose bits are set in row j, which is the share `often` of them.
     Each site has a cross-section for `hits`, and one for those `passing` the logic. Deposits are *strong*
     from its `least` on: its `critical` charge, or else what takes the node to Vdd/2. `strong` is the
-    cross-section for those that pass, and `doubled` that for twice the charge. The `forecast` of each case
-    adds up its strong hits, each by its node's `exposure`. It only guides the sampling.
+    cross-section for those that pass, and `doubled` that for twice the charge. Two rough guesses guide the
+    sampling: the `threat` of each node if it were sensitized, and the `forecast` of each case's errors.
     """
 
     cases: Cases
@@ -40,7 +40,7 @@ class Survey(NamedTuple):
     doubled: Floats
     critical: Floats
     least: Floats
-    exposure: Floats
+    threat: Floats
     forecast: Floats
 
     def sensitized_in(self, case: int) -> Bits:
@@ -75,7 +75,7 @@ def survey(rig: Rig, cones: Cones, sites: Sites, period: float, seed: int, contr
     sensitized, often = np.zeros((model.shown, len(words)), np.uint64), np.zeros(model.shown)
     # An upset lasts, and a pulse in logic is some tens of time constants long.
     exposure = np.where(cones.steering[: model.shown], 1.0, min(60 * model.fastest_time / period, 1.0))
-    forecast = np.zeros(rows)
+    forecast, threat = np.zeros(rows), np.zeros(model.shown)
     for node in range(model.shown):
         control.check()
         sensitized[node] = cones.flip(clocking.terms, words, spare, node, False)
@@ -89,11 +89,12 @@ def survey(rig: Rig, cones: Cones, sites: Sites, period: float, seed: int, contr
                 least[site] = critical[site]
             shares, above = (when.mean(), (when & passes).mean()), tail.above(least[site] * np.arange(3))
             areas[:, site] += above[0] * shares[0], *(above * shares[1])
+            threat[node] += exposure[node] * above[1] * shares[0]
             forecast += exposure[node] * above[1] * (when & passes)
     hits, passing, strong, doubled = areas
     by_case = forecast.reshape(-1, count).mean(axis=0)
     return Survey(
-        cases, sensitized, often, hits, passing, strong, doubled, critical, least, exposure, by_case
+        cases, sensitized, often, hits, passing, strong, doubled, critical, least, threat, by_case
     )
 
 
