@@ -47,7 +47,7 @@ def draw(result: SerResult) -> Figure:
 
 def _masking(axes: Axes, result: SerResult) -> None:
     fits = np.cumprod([each or 0.0 for each in result.masking])
-    names = ("all hits", "past logical\nmasking", "past electrical\nmasking", "in the latching\nwindow")
+    names = ("all hits", "past\nlogical", "past\nelectrical", "in the\nwindow")
     bars = axes.bar(names, fits, color=("0.6", "C0", "C0", "C3"))
     if fits.any():
         axes.set(yscale="log", ylim=(fits[fits > 0].min() / 10, 3 * fits.max()))

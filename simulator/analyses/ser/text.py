@@ -8,6 +8,7 @@ from lut.common.constants import CHARGE, LOG10_FIT_SECONDS
 from lut.common.errors import listing
 from lut.common.quantity import format_log, format_log_seconds, format_quantity
 from simulator.analyses.ser.result import LOGIC, STORAGE, SerResult
+from simulator.engine.strikes import OVERSHOOT
 from simulator.output.wording import Table
 
 _MOST_ROWS = 12
@@ -47,7 +48,8 @@ def findings(result: SerResult) -> list[str]:
         failure = f"a wrong output or stored bit at the end of a cycle of {format_quantity(period, 's')}"
     else:
         failure = "a stored bit that flips while the inputs stand still"
-    return [*lines, f"An error is {failure}. Strikes are simulated without thermal noise."]
+    limits = f"without thermal noise, and a node collects charge until it is {OVERSHOOT:g} kT/q past a rail"
+    return [*lines, f"An error is {failure}.", f"Strikes are simulated {limits}."]
 
 
 def _answer(result: SerResult) -> list[str]:
@@ -56,7 +58,7 @@ def _answer(result: SerResult) -> list[str]:
         if not result.converged:
             return [f"No error of {top} was found."]
         if result.critical_charge is None:
-            return [f"{top} has 0 FIT: no charge on a single node flips a bit."]
+            return [f"{top} has 0 FIT: no charge that a single node can collect flips a bit."]
         return [
             f"{top} has 0 FIT: no deposit reaches the critical charge, {_charge(result.critical_charge)}."
         ]

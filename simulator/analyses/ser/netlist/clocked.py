@@ -9,7 +9,7 @@ from simulator.analyses.ser.netlist.cones import Cones
 from simulator.analyses.ser.netlist.cycle import ARRIVED, FAILED, LEAKED, SENT, TRIED, Batch, Cycles
 from simulator.analyses.ser.netlist.sites import Sites
 from simulator.analyses.ser.netlist.survey import survey, with_both_bits
-from simulator.analyses.ser.netlist.tally import Tally
+from simulator.analyses.ser.netlist.tally import Tally, rel_error_of
 from simulator.analyses.ser.result import STORAGE
 from simulator.circuit.model import Model
 from simulator.common.cycles.options import Drive
@@ -29,7 +29,7 @@ def errors_in_cycles(
     assert drive.period is not None
     clocking = with_both_bits(drive.clocking(model), drive, control.check)
     rig = build_rig(clocking, drive.edge, False, control.check)
-    found = survey(rig, cones, sites, drive.period, drive.seed, control)
+    found = survey(rig, cones, sites, drive, rel_error, control)
     cycles, total = Cycles(rig, cones, sites, found, drive.period, drive.seed), _Total(found.forecast)
 
     def enough(batches: list[Batch]) -> bool:
@@ -43,17 +43,17 @@ def errors_in_cycles(
         raise Stopped
     (area, error), doubt = total.estimate(), None
     if not total.is_enough(rel_error):
-        doubt = control.reason or f"all {len(batches):,} cycles of the survey are used up"
+        doubt = control.reason or f"{len(batches):,} cycles, the most there can be, leave {error:.1%}"
         if not total.errors:
             doubt = control.reason or f"none of {total.strikes:,} strikes made a cycle wrong"
     return _share_out(cycles, batches, area, error, doubt)
 
 
 class _Total:
-    """The mean of the batches. What their cases differ by in the survey's `forecast` is regressed away."""
+    """The mean of the batches, which are drawn from so many cases as the `forecast` has."""
 
     def __init__(self, forecast: Floats) -> None:
-        self._forecast = forecast / forecast.mean() - 1 if forecast.any() else forecast
+        self._of_survey, self._cases = rel_error_of(forecast) if forecast.any() else 0.0, len(forecast)
         self._sums, self.batches, self.strikes, self.errors = np.zeros(len(forecast)), 0, 0, 0
 
     def add(self, batch: Batch) -> None:
@@ -61,24 +61,13 @@ class _Total:
         self._sums[self.batches] = errors.sum()
         self.batches += 1
         self.strikes += len(errors)
-        self.errors += np.count_nonzero(errors)
+        self.errors += int(np.count_nonzero(errors))
 
     def estimate(self) -> tuple[float, float]:
-        """Return the cross-section, and its standard error as a share of it."""
-        count, mean = self.batches, float(self._sums[: self.batches].mean())
-        if count < 3 or not mean:
-            return mean, math.inf
-        sums, forecast = self._sums[:count] / mean, self._forecast[:count]
-        spread = np.var(forecast)
-        slope = np.clip(np.mean((sums - 1) * forecast) / spread, 0, 1) if spread > 1e-12 else 0.0
-        rest = sums - slope * forecast
-        # The mean of the forecast is itself that of a sample.
-        variance = np.var(rest, ddof=2) / count + slope**2 * np.var(self._forecast) / len(self._forecast)
-        return (
-            (mean * float(rest.mean()), math.sqrt(variance) / rest.mean())
-            if rest.mean() > 0
-            else (mean, math.inf)
-        )
+        """Return the cross-section and its relative error, which includes that the survey is a sample too."""
+        sums = self._sums[: self.batches]
+        error = rel_error_of(sums) * math.sqrt(1 + self.batches / self._cases)
+        return float(sums.mean()), math.hypot(error, self._of_survey)
 
     def is_enough(self, rel_error: float) -> bool:
         return (

@@ -49,7 +49,9 @@ class Questions:
         def seen(_: object) -> None:
             control.done += share / len(jobs)
 
-        still = replace(rig, clocking=replace(rig.clocking, clock=-1, lines=None, states=rig.clocking.states[:1]))
+        still = replace(
+            rig, clocking=replace(rig.clocking, clock=-1, lines=None, states=rig.clocking.states[:1])
+        )
         found = control.sample(partial(_answer, still, cones.looped, jobs), seen=seen, count=len(jobs))
         if len(found) < len(jobs):
             control.check()
@@ -112,7 +114,9 @@ def describe(model: Model, nodes: Numbers) -> tuple[Hashable, list[int]]:
 def _answer(rig: Rig, looped: Bits, jobs: list[_Job], index: int, control: Control) -> Floats:
     job, seconds, held = jobs[index], _LONG * rig.model.fastest_time, np.flatnonzero(looped)
     levels = job.levels[: len(rig.model.names)]
-    rest = rig.start(Phases(*[levels] * len(Phases._fields)), seconds, None, _FINENESS).advance(0.0, control.check)
+    rest = rig.start(Phases(*[levels] * len(Phases._fields)), seconds, None, _FINENESS).advance(
+        0.0, control.check
+    )
     before = rest.state.volts[held]
     if (np.abs(before / (2 * rig.middle) - levels[held]) > 0.5).any():
         return np.full(len(job.nodes), math.nan)

@@ -8,7 +8,7 @@ import numpy as np
 from lut.common.errors import InputError, listing
 from lut.common.quantity import format_quantity
 from simulator.analyses.ser.netlist.cones import Cones
-from simulator.analyses.ser.netlist.draws import Times, draw_charge, shares, spread
+from simulator.analyses.ser.netlist.draws import Times, draw_charge, pick, shares, spread
 from simulator.analyses.ser.netlist.sites import Sites
 from simulator.analyses.ser.netlist.strike import strike
 from simulator.analyses.ser.netlist.survey import Survey
@@ -20,8 +20,8 @@ from simulator.engine.random import Purpose, generator
 from simulator.running.control import Control
 
 _FEWEST, _MOST, _NODES_PER_STRIKE = 64, 2000, 4
-_MASKED, _BY_RATE = 0.02, 0.7
-"""A masked node is drawn so much less often. The second is the share drawn by the rate that is expected."""
+_MASKED, _BY_RATE = 0.12, 0.7
+"""Masked nodes together get up to the first share of the strikes. The second goes by the expected rate."""
 _SETTLED, _LONG, _FINEST = 0.1, 1e9, 20.0
 """A node is settled within the first, in kT/q. The others are times, in fastest time constants."""
 
@@ -40,7 +40,7 @@ the strong hits and the pulses that reach an endpoint. The last has the errors f
 
 @dataclass(frozen=True, eq=False)
 class Cycles:
-    """All that the batches share. Batch k takes case k of the `survey`."""
+    """All that the batches share. Each draws a case of the `survey`, mostly by its forecast."""
 
     rig: Rig
     cones: Cones
@@ -57,10 +57,10 @@ class Cycles:
     def draw(self, index: int, control: Control) -> Batch:
         """Run one batch."""
         rig, survey, rng = self.rig, self.survey, generator(self.seed, Purpose.STRIKES, index)
-        cycle = _Cycle(
-            self, rig.clocking.levels(survey.cases.take(slice(index, index + 1)))[0], control.check
-        )
-        sensitized = survey.sensitized_in(index)
+        odds = shares(_BY_RATE * shares(survey.forecast) + (1 - _BY_RATE) / len(survey.forecast))
+        case = pick(odds, rng)
+        cycle = _Cycle(self, rig.clocking.levels(survey.cases.take(slice(case, case + 1)))[0], control.check)
+        sensitized = survey.sensitized_in(case)
         chances = self._chances(sensitized.any(axis=1))
         count = int(np.clip(rig.model.shown // _NODES_PER_STRIKE, _FEWEST, _MOST))
         sites, rows = [], []
@@ -79,14 +79,15 @@ class Cycles:
             else:
                 row[LEAKED] = area * failed
             sites.append(site)
-            rows.append(row * seconds / self.period / (count * chances[node]))
+            rows.append(row * seconds / self.period / (count * chances[node] * len(odds) * odds[case]))
         return Batch(np.array(sites, np.int64), np.reshape(rows, (-1, LEAKED + 1)))
 
     def _chances(self, sensitized: Bits) -> Floats:
         """Draw by the rate, and evenly but for more of those seldom sensitized."""
         survey = self.survey
         steering = self.cones.steering[: len(sensitized)]
-        live = np.where(sensitized, 1.0, np.where(steering, 0.5, _MASKED))
+        live = np.where(sensitized, 1.0, 0.5 * steering)
+        live[live == 0] = min(_MASKED * max(live.sum(), 1) / max(np.sum(live == 0), 1), _MASKED)
         rare = np.where(sensitized, np.maximum(survey.often, 0.01) ** -0.5, 1.0)
         return shares(_BY_RATE * shares(live * survey.threat) + (1 - _BY_RATE) * shares(live * rare))
 

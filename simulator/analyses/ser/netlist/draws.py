@@ -25,7 +25,8 @@ def spread(chances: Floats, count: int, rng: np.random.Generator) -> Numbers:
     return np.minimum(np.searchsorted(np.cumsum(chances), places, "right"), np.flatnonzero(chances)[-1])
 
 
-def _pick(chances: Floats, rng: np.random.Generator) -> int:
+def pick(chances: Floats, rng: np.random.Generator) -> int:
+    """Draw once."""
     return int(spread(chances, 1, rng)[0])
 
 
@@ -38,8 +39,8 @@ def draw_charge(tails: Sequence[Tail], strong: float, rng: np.random.Generator) 
     areas = above[:, :-1] - above[:, 1:]
     masses, is_strong = areas.sum(axis=0), _EDGES[:-1] >= 1
     chances = shares(_AS_THEY_COME * shares(masses * is_strong) + _FLOORS * (masses > 0))
-    part = _pick(chances, rng)
-    k = _pick(shares(areas[:, part]), rng)
+    part = pick(chances, rng)
+    k = pick(shares(areas[:, part]), rng)
     charge = tails[k].charge_at(above[k, part] - rng.random() * areas[k, part])
     return charge, float(masses[part] / chances[part]), float(masses[is_strong].sum())
 
@@ -60,6 +61,6 @@ class Times(NamedTuple):
 
     def draw(self, rng: np.random.Generator) -> tuple[float, float]:
         """Return a time, and the seconds that it stands for."""
-        k = _pick(self.chances, rng)
+        k = pick(self.chances, rng)
         span = self.edges[k + 1] - self.edges[k]
         return float(self.edges[k] + rng.random() * span), float(span / self.chances[k])

@@ -18,7 +18,8 @@ from simulator.engine.cycles.wiring import Floats
 from simulator.engine.random import Purpose, generator
 from simulator.running.control import Control
 
-_WORK, _FEWEST_WORDS, _MOST_WORDS = 2e5, 8, 256
+_WORK, _FEWEST_WORDS, _MOST_WORDS, _USUAL_ERROR, _MOST_GROWTH = 4e5, 8, 256, 0.03, 16
+"""The words of cases are the work over the nodes. They grow for a goal below the usual error."""
 
 
 class Survey(NamedTuple):
@@ -61,11 +62,13 @@ def with_both_bits(clocking: Clocking, drive: Drive, tick: Tick) -> Clocking:
     return replace(clocking, states=flipped(clocking, clocking.states, bits, chosen))
 
 
-def survey(rig: Rig, cones: Cones, sites: Sites, period: float, seed: int, control: Control) -> Survey:
+def survey(rig: Rig, cones: Cones, sites: Sites, drive: Drive, rel_error: float, control: Control) -> Survey:
     """Flip each node in all cases, and find the critical charges of storage with the clock stopped."""
+    assert drive.period is not None
     model, clocking = rig.model, rig.clocking
-    count = 64 * int(np.clip(_WORK / model.size, _FEWEST_WORDS, _MOST_WORDS))
-    cases = clocking.draw(generator(seed, Purpose.CASES, 2), count)
+    growth = np.clip((_USUAL_ERROR / rel_error) ** 2, 1, _MOST_GROWTH)
+    count = 64 * int(growth * np.clip(_WORK / model.size, _FEWEST_WORDS, _MOST_WORDS))
+    cases = clocking.draw(generator(drive.seed, Purpose.CASES, 2), count)
     words = _halves(clocking, cases)
     rows, spare, questions = 64 * len(words), words.copy(), Questions()
     places = ask_of_cells(questions, model, cones.cells, words, rows, control.check)
@@ -74,7 +77,7 @@ def survey(rig: Rig, cones: Cones, sites: Sites, period: float, seed: int, contr
     critical, areas = np.full(len(least), np.inf), np.zeros((4, len(least)))
     sensitized, often = np.zeros((model.shown, len(words)), np.uint64), np.zeros(model.shown)
     # An upset lasts, and a pulse in logic is some tens of time constants long.
-    exposure = np.where(cones.steering[: model.shown], 1.0, min(60 * model.fastest_time / period, 1.0))
+    exposure = np.where(cones.steering[: model.shown], 1.0, min(60 * model.fastest_time / drive.period, 1.0))
     forecast, threat = np.zeros(rows), np.zeros(model.shown)
     for node in range(model.shown):
         control.check()
@@ -93,17 +96,15 @@ def survey(rig: Rig, cones: Cones, sites: Sites, period: float, seed: int, contr
             forecast += exposure[node] * above[1] * (when & passes)
     hits, passing, strong, doubled = areas
     by_case = forecast.reshape(-1, count).mean(axis=0)
-    return Survey(
-        cases, sensitized, often, hits, passing, strong, doubled, critical, least, threat, by_case
-    )
+    return Survey(cases, sensitized, often, hits, passing, strong, doubled, critical, least, threat, by_case)
 
 
 def _halves(clocking: Clocking, cases: Cases) -> Words:
     phases = clocking.unfold(cases)
-    end: Words = phases.end  # type: ignore[assignment]
+    end = phases.end
     if clocking.clock < 0:
         return end
-    first: Words = phases.launched.copy()  # type: ignore[assignment]
+    first = phases.launched.copy()
     first[:, clocking.free] = end[:, clocking.free]
     clocking.settle(first)
     return np.vstack([first, end])

@@ -110,7 +110,7 @@ def test_the_command_with_its_scans_and_plot(tmp_path, capsys):
         ("--spectrum s.csv --energy 5", "which --spectrum replaces"),
         ("--area 1um2", "describe a --spectrum"),
         ("--vdd 30mV", "not bistable"),
-        ("--netlist rd53.v", "subnoise rare"),
+        ("--netlist rd53.v", "Give --period"),
     ],
 )
 def test_mistakes(capsys, options, message):
