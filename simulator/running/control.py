@@ -122,7 +122,7 @@ class Control:
                 log.add(stage, index, sample)
             return sample
 
-        def work(index: int, dropped: threading.Event) -> list[_Sample]:
+        def work(index: int, dropped: threading.Event) -> list[_Sample] | Exception:
             own = copy.copy(self)
             own._dropped = dropped.is_set
             try:
@@ -130,9 +130,14 @@ class Control:
                 seen(sample := find(index, own))
             except Stopped:
                 return []
+            except Exception as error:
+                # Raised here, it would cut an earlier sample short, which ends the sampling in silence.
+                return error
             return [sample]
 
-        def collect(drawn: list[_Sample]) -> bool:
+        def collect(drawn: list[_Sample] | Exception) -> bool:
+            if isinstance(drawn, Exception):
+                raise drawn
             samples.extend(drawn)
             return not drawn or enough(samples)
 
