@@ -80,8 +80,8 @@ def _limits(result: SerResult) -> list[str]:
     ]
     if any(each.role == STORAGE for each in result.node_rates) and result.critical_charge is not None:
         lines.append(
-            f"Storage cells cause {_share(_share_of(result, STORAGE))} of the errors, and their least critical "
-            f"charge is {_charge(result.critical_charge)}."
+            f"Storage cells cause {_share(_share_of(result, STORAGE))} of the errors, and their least "
+            f"critical charge is {_charge(result.critical_charge)}."
         )
     return lines
 

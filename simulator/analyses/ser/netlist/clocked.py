@@ -54,18 +54,22 @@ class _Total:
 
     def __init__(self, forecast: Floats) -> None:
         self._of_survey, self._cases = rel_error_of(forecast) if forecast.any() else 0.0, len(forecast)
-        self._sums, self.batches, self.strikes, self.errors = np.zeros(len(forecast)), 0, 0, 0
+        self._sums, self.batches, self.strikes, self.errors = np.zeros((len(forecast), 2)), 0, 0, 0
 
     def add(self, batch: Batch) -> None:
         errors = batch.areas[:, FAILED] + batch.areas[:, LEAKED]
-        self._sums[self.batches] = errors.sum()
+        self._sums[self.batches] = errors.sum(), batch.weight - 1
         self.batches += 1
         self.strikes += len(errors)
         self.errors += int(np.count_nonzero(errors))
 
     def estimate(self) -> tuple[float, float]:
         """Return the cross-section and its relative error, which includes that the survey is a sample too."""
-        sums = self._sums[: self.batches]
+        sums, surplus = self._sums[: self.batches].T
+        if self.batches >= _FEWEST_BATCHES and surplus.var() > 1e-9:
+            # The surplus has a mean of 0, so the scatter that goes with it can be taken out.
+            steadier = sums - surplus * np.cov(sums, surplus)[0, 1] / surplus.var(ddof=1)
+            sums = steadier if steadier.mean() > 0 else sums
         error = rel_error_of(sums) * math.sqrt(1 + self.batches / self._cases)
         return float(sums.mean()), math.hypot(error, self._of_survey)
 

@@ -19,7 +19,8 @@ from simulator.engine.cycles.wiring import Floats, Numbers
 from simulator.engine.random import Purpose, generator
 from simulator.running.control import Control
 
-_FEWEST, _MOST, _NODES_PER_STRIKE = 64, 2000, 4
+_NODES, _STRIKES = (8, 64, 400, 12_000), (8, 64, 100, 2000)
+"""The strikes of a batch against the nodes, such that they take about as long as the cycle itself."""
 _MASKED, _BY_RATE = 0.12, 0.7
 """Masked nodes together get up to the first share of the strikes. The second goes by the expected rate."""
 _SETTLED, _LONG, _FINEST = 0.1, 1e9, 20.0
@@ -27,10 +28,14 @@ _SETTLED, _LONG, _FINEST = 0.1, 1e9, 20.0
 
 
 class Batch(NamedTuple):
-    """For each strike its site, and as `areas` the cross-sections in m² that it stands for, by column."""
+    """For each strike its site, and as `areas` the cross-sections in m² that it stands for, by column.
+
+    They include the `weight` of the case, whose mean over all batches is 1.
+    """
 
     sites: Numbers
     areas: Floats
+    weight: float
 
 
 TRIED, FAILED, SENT, ARRIVED, LEAKED = range(5)
@@ -59,10 +64,11 @@ class Cycles:
         rig, survey, rng = self.rig, self.survey, generator(self.seed, Purpose.STRIKES, index)
         odds = shares(_BY_RATE * shares(survey.forecast) + (1 - _BY_RATE) / len(survey.forecast))
         case = pick(odds, rng)
+        weight = float(1 / (len(odds) * odds[case]))
         cycle = _Cycle(self, rig.clocking.levels(survey.cases.take(slice(case, case + 1)))[0], control.check)
         sensitized = survey.sensitized_in(case)
         chances = self._chances(sensitized.any(axis=1))
-        count = int(np.clip(rig.model.shown // _NODES_PER_STRIKE, _FEWEST, _MOST))
+        count = int(np.interp(rig.model.shown, _NODES, _STRIKES))
         sites, rows = [], []
         for node in spread(chances, count, rng).tolist():
             time, seconds = cycle.draw_time(node, rng)
@@ -79,8 +85,8 @@ class Cycles:
             else:
                 row[LEAKED] = area * failed
             sites.append(site)
-            rows.append(row * seconds / self.period / (count * chances[node] * len(odds) * odds[case]))
-        return Batch(np.array(sites, np.int64), np.reshape(rows, (-1, LEAKED + 1)))
+            rows.append(row * weight * seconds / self.period / (count * chances[node]))
+        return Batch(np.array(sites, np.int64), np.reshape(rows, (-1, LEAKED + 1)), weight)
 
     def _chances(self, sensitized: Bits) -> Floats:
         """Draw by the rate, and evenly but for more of those seldom sensitized."""
