@@ -14,7 +14,7 @@ from simulator.output.store import CONVERGED, Store, known, read_rows, write_row
 
 if TYPE_CHECKING:
     from simulator.analyses.ser.exposure import Alphas, CrossSections, Measured
-    from simulator.analyses.ser.netlist.tally import Tally
+    from simulator.analyses.ser.tally import Tally
     from simulator.analyses.ser.upsets import Target
     from simulator.circuit.model import Model
     from simulator.common.two_nodes.cell import Cell

@@ -1,7 +1,7 @@
 """The soft-error rate of a memory cell or of any netlist under radiation: `ser`."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -117,7 +117,7 @@ def ser(
     )
 
 
-def _refuse(options: dict[str, object], cause: str, remedy: str) -> None:
+def _refuse(options: Mapping[str, object], cause: str, remedy: str) -> None:
     if given := [key for key, value in options.items() if value]:
         raise InputError(f"--{given[0]} {cause}", remedy)
 

@@ -9,8 +9,8 @@ from simulator.analyses.ser.netlist.cones import Cones
 from simulator.analyses.ser.netlist.cycle import ARRIVED, FAILED, LEAKED, SENT, TRIED, Batch, Cycles
 from simulator.analyses.ser.netlist.sites import Sites
 from simulator.analyses.ser.netlist.survey import survey, with_both_bits
-from simulator.analyses.ser.netlist.tally import Tally, rel_error_of
 from simulator.analyses.ser.result import STORAGE
+from simulator.analyses.ser.tally import Tally, rel_error_of
 from simulator.circuit.model import Model
 from simulator.common.cycles.options import Drive
 from simulator.common.cycles.runs import build_rig
@@ -18,6 +18,7 @@ from simulator.engine.cycles.wiring import Floats, Numbers
 from simulator.running.control import Control, Stopped
 
 _FEWEST_BATCHES, _FEWEST_ERRORS, _MOST_IN_VAIN = 30, 100, 20_000
+_STRATA, _FEWEST_IN_STRATUM = 10, 5
 _BORROWED = 5.0
 """The mean of alike sites counts as so many strikes of a site's own."""
 
@@ -30,7 +31,8 @@ def errors_in_cycles(
     clocking = with_both_bits(drive.clocking(model), drive, control.check)
     rig = build_rig(clocking, drive.edge, False, control.check)
     found = survey(rig, cones, sites, drive, rel_error, control)
-    cycles, total = Cycles(rig, cones, sites, found, drive.period, drive.seed), _Total(found.forecast)
+    cycles = Cycles(rig, cones, sites, found, drive.period, drive.seed)
+    total = _Total(cycles)
 
     def enough(batches: list[Batch]) -> bool:
         total.add(batches[-1])
@@ -50,28 +52,34 @@ def errors_in_cycles(
 
 
 class _Total:
-    """The mean of the batches, which are drawn from so many cases as the `forecast` has."""
+    """The mean of the batches. Cases of like forecast form strata, whose chances are known."""
 
-    def __init__(self, forecast: Floats) -> None:
-        self._of_survey, self._cases = rel_error_of(forecast) if forecast.any() else 0.0, len(forecast)
-        self._sums, self.batches, self.strikes, self.errors = np.zeros((len(forecast), 2)), 0, 0, 0
+    def __init__(self, cycles: Cycles) -> None:
+        forecast, odds = cycles.survey.forecast, cycles.odds
+        order, self._stratum_of = np.argsort(forecast, kind="stable"), np.zeros(len(odds), np.int64)
+        self._stratum_of[order] = _STRATA * (np.cumsum(odds[order]) - odds[order] / 2)
+        self._chances = np.bincount(self._stratum_of, odds, _STRATA)
+        self._of_survey = rel_error_of(forecast) if forecast.any() else 0.0
+        self._sums, self._strata = np.zeros(len(odds)), np.zeros(len(odds), np.int64)
+        self.batches, self.strikes, self.errors = 0, 0, 0
 
     def add(self, batch: Batch) -> None:
         errors = batch.areas[:, FAILED] + batch.areas[:, LEAKED]
-        self._sums[self.batches] = errors.sum(), batch.weight - 1
+        self._sums[self.batches], self._strata[self.batches] = errors.sum(), self._stratum_of[batch.case]
         self.batches += 1
         self.strikes += len(errors)
         self.errors += int(np.count_nonzero(errors))
 
     def estimate(self) -> tuple[float, float]:
         """Return the cross-section and its relative error, which includes that the survey is a sample too."""
-        sums, surplus = self._sums[: self.batches].T
-        if self.batches >= _FEWEST_BATCHES and surplus.var() > 1e-9:
-            # The surplus has a mean of 0, so the scatter that goes with it can be taken out.
-            steadier = sums - surplus * np.cov(sums, surplus)[0, 1] / surplus.var(ddof=1)
-            sums = steadier if steadier.mean() > 0 else sums
-        error = rel_error_of(sums) * math.sqrt(1 + self.batches / self._cases)
-        return float(sums.mean()), math.hypot(error, self._of_survey)
+        sums, strata = self._sums[: self.batches], self._strata[: self.batches]
+        mean, error, counts = sums.mean(), rel_error_of(sums), np.bincount(strata, minlength=_STRATA)
+        if mean and counts.min() >= _FEWEST_IN_STRATUM:
+            means = np.bincount(strata, sums) / counts
+            mean = self._chances @ means
+            variances = np.bincount(strata, ((sums - means[strata]) / mean) ** 2) / (counts - 1)
+            error = math.sqrt(self._chances**2 @ (variances / counts))
+        return float(mean), math.hypot(error * math.sqrt(1 + len(sums) / len(self._sums)), self._of_survey)
 
     def is_enough(self, rel_error: float) -> bool:
         return (
@@ -104,7 +112,7 @@ def _share_out(cycles: Cycles, batches: list[Batch], area: float, error: float, 
             mean += (own - mean) * trials / np.maximum(trials + borrowed, 1)
         return mean
 
-    leaked = np.bincount(struck, rows[:, LEAKED], count)
+    leaked = np.bincount(struck, rows[:, LEAKED], count).astype(float)
     errors = found.strong * ratio(FAILED, TRIED) + leaked
     scale = area / errors.sum() if errors.any() else 1.0
     errors, leaked = scale * errors, scale * leaked

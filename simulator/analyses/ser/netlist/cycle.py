@@ -1,6 +1,7 @@
 """One batch of a clocked circuit: a cycle without strikes, and then many strikes in it, one at a time."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +20,7 @@ from simulator.engine.cycles.wiring import Floats, Numbers
 from simulator.engine.random import Purpose, generator
 from simulator.running.control import Control
 
-_NODES, _STRIKES = (8, 64, 400, 12_000), (8, 64, 100, 2000)
+_NODES, _STRIKES = (8, 64, 400, 12_000), (8, 64, 100, 1200)
 """The strikes of a batch against the nodes, such that they take about as long as the cycle itself."""
 _MASKED, _BY_RATE = 0.12, 0.7
 """Masked nodes together get up to the first share of the strikes. The second goes by the expected rate."""
@@ -30,12 +31,12 @@ _SETTLED, _LONG, _FINEST = 0.1, 1e9, 20.0
 class Batch(NamedTuple):
     """For each strike its site, and as `areas` the cross-sections in m² that it stands for, by column.
 
-    They include the `weight` of the case, whose mean over all batches is 1.
+    They make up for the odds of the `case`.
     """
 
     sites: Numbers
     areas: Floats
-    weight: float
+    case: int
 
 
 TRIED, FAILED, SENT, ARRIVED, LEAKED = range(5)
@@ -59,15 +60,19 @@ class Cycles:
         """When the stored bits are read."""
         return max(self.rig.judged_at(self.period), self.period * (1.5 if len(self.cones.kept) else 1))
 
+    @cached_property
+    def odds(self) -> Floats:
+        """The chance of each case to be drawn."""
+        return shares(_BY_RATE * shares(self.survey.forecast) + (1 - _BY_RATE) / len(self.survey.forecast))
+
     def draw(self, index: int, control: Control) -> Batch:
         """Run one batch."""
         rig, survey, rng = self.rig, self.survey, generator(self.seed, Purpose.STRIKES, index)
-        odds = shares(_BY_RATE * shares(survey.forecast) + (1 - _BY_RATE) / len(survey.forecast))
-        case = pick(odds, rng)
-        weight = float(1 / (len(odds) * odds[case]))
-        cycle = _Cycle(self, rig.clocking.levels(survey.cases.take(slice(case, case + 1)))[0], control.check)
+        case = pick(self.odds, rng)
+        weight = 1 / (len(self.odds) * self.odds[case])
+        cycle = self._run(rig.clocking.levels(survey.cases.take(slice(case, case + 1)))[0], control.check)
         sensitized = survey.sensitized_in(case)
-        chances = self._chances(sensitized.any(axis=1))
+        chances = self._chances(sensitized.max(axis=1))
         count = int(np.interp(rig.model.shown, _NODES, _STRIKES))
         sites, rows = [], []
         for node in spread(chances, count, rng).tolist():
@@ -86,7 +91,15 @@ class Cycles:
                 row[LEAKED] = area * failed
             sites.append(site)
             rows.append(row * weight * seconds / self.period / (count * chances[node]))
-        return Batch(np.array(sites, np.int64), np.reshape(rows, (-1, LEAKED + 1)), weight)
+        return Batch(np.array(sites, np.int64), np.reshape(rows, (-1, LEAKED + 1)), case)
+
+    def _run(self, levels: Phases, tick: Tick) -> "_Cycle":
+        """Logic that comes to rest well within a cycle needs none of the cycles before it."""
+        if not len(self.cones.kept) and self.rig.clocking.clock < 0:
+            cycle = _Cycle(self, levels._replace(oldest=levels.prior, before=levels.prior), tick)
+            if cycle.rest < self.period:
+                return cycle
+        return _Cycle(self, levels, tick)
 
     def _chances(self, sensitized: Bits) -> Floats:
         """Draw by the rate, and evenly but for more of those seldom sensitized."""

@@ -10,7 +10,7 @@ from simulator.analyses.ser.netlist.cones import Cones
 from simulator.analyses.ser.netlist.critical import Questions, ask_of_cells
 from simulator.analyses.ser.netlist.sites import Sites, bits_of
 from simulator.analyses.ser.netlist.stored import flipped, free_bits, stored_bits
-from simulator.analyses.ser.netlist.tally import Tally, rel_error_of
+from simulator.analyses.ser.tally import Tally, rel_error_of
 from simulator.circuit.model import Model
 from simulator.circuit.operating_point import operating_point
 from simulator.common.conditions import Conditions

@@ -14,8 +14,8 @@ from simulator.analyses.ser.netlist.cones import Cones, find_cones
 from simulator.analyses.ser.netlist.cycle import Batch
 from simulator.analyses.ser.netlist.hold import upsets_in_hold
 from simulator.analyses.ser.netlist.sites import Sites, build_sites
-from simulator.analyses.ser.netlist.tally import Tally
 from simulator.analyses.ser.result import SerResult
+from simulator.analyses.ser.tally import Tally
 from simulator.circuit.circuit import PathLike
 from simulator.circuit.model import Model
 from simulator.common.conditions import read_conditions

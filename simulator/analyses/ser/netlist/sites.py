@@ -32,7 +32,7 @@ class Tail(NamedTuple):
 
     def charge_at(self, area: float) -> int:
         """Return the largest charge whose cross-section is at least this."""
-        return int(self.charges[max(np.count_nonzero(self.areas[:-1] >= area) - 1, 0)])
+        return int(self.charges[max(int(np.count_nonzero(self.areas[:-1] >= area)) - 1, 0)])
 
 
 class Sites(NamedTuple):

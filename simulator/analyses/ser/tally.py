@@ -1,4 +1,4 @@
-"""What both methods find: cross-sections in m² of each site, as means over time."""
+"""What is found for a netlist: cross-sections in m² of each site, as means over time."""
 
 import math
 from typing import NamedTuple
