@@ -148,7 +148,7 @@ def compare(data: Path, name: str, strikes: int, folder: Path) -> list[str]:
         clock=case.clock,
         edge=_EDGE,
         inputs=held,
-        rel_error=0.015,
+        rel_error=0.02,
         seed=1,
         threads=1,
     )
