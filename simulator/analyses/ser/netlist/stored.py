@@ -14,7 +14,7 @@ from simulator.common.rare_events.storage import Bit, find_bits
 def stored_bits(clocking: Clocking, init: Mapping[str, bool]) -> list[Bit]:
     """Return one for each loop that has another stable state, with the inputs of the first of the states."""
     model = clocking.model
-    inputs = model.technology.vdd * clocking.states[0, model.size : len(model.names) - 2]
+    inputs = model.technology.vdd * clocking.states[0, model.size : len(model.names) - 2].astype(float)
     bits = find_bits(model.eliminated, operating_point(model.eliminated, inputs, init).volts)
     return list({bit.loop.tobytes(): bit for bit in reversed(bits)}.values())[::-1]
 
