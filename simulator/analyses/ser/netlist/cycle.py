@@ -16,6 +16,7 @@ from simulator.analyses.ser.netlist.survey import Survey
 from simulator.common.cycles.clocking import Phases
 from simulator.common.cycles.logic import Bits
 from simulator.common.cycles.runs import Rig, Run, Tick, volts_at
+from simulator.engine.cycles.state import RESTLESS
 from simulator.engine.cycles.wiring import Floats, Numbers
 from simulator.engine.random import Purpose, generator
 from simulator.running.control import Control
@@ -70,7 +71,7 @@ class Cycles:
         rig, survey, rng = self.rig, self.survey, generator(self.seed, Purpose.STRIKES, index)
         case = pick(self.odds, rng)
         weight = 1 / (len(self.odds) * self.odds[case])
-        cycle = self._run(rig.clocking.levels(survey.cases.take(slice(case, case + 1)))[0], control.check)
+        cycle = self._run(case, rng, control.check)
         sensitized = survey.sensitized_in(case)
         chances = self._chances(sensitized.max(axis=1))
         count = int(np.interp(rig.model.shown, _NODES, _STRIKES))
@@ -93,13 +94,29 @@ class Cycles:
             rows.append(row * weight * seconds / self.period / (count * chances[node]))
         return Batch(np.array(sites, np.int64), np.reshape(rows, (-1, LEAKED + 1)), case)
 
-    def _run(self, levels: Phases, tick: Tick) -> "_Cycle":
-        """Logic that comes to rest well within a cycle needs none of the cycles before it."""
-        if not len(self.cones.kept) and self.rig.clocking.clock < 0:
-            cycle = _Cycle(self, levels._replace(oldest=levels.prior, before=levels.prior), tick)
-            if cycle.rest < self.period:
+    def _run(self, case: int, rng: np.random.Generator, tick: Tick) -> "_Cycle":
+        """Simulate a case without strikes."""
+        rig, period, cases = self.rig, self.period, self.survey.cases.take(slice(case, case + 1))
+        levels, lines = rig.clocking.levels(cases)[0], rig.clocking.lines
+        if not len(self.cones.kept) and rig.clocking.clock < 0:
+            # Logic that comes to rest well within a cycle needs none of the cycles before it.
+            brief = levels._replace(oldest=levels.prior, before=levels.prior)
+            cycle = _Cycle(self, rig.start(brief, period, period), levels, tick)
+            if cycle.rest < period and not len(cycle.wrong):
                 return cycle
-        return _Cycle(self, levels, tick)
+        if len(rig.clamps) and rig.latency <= rig.edge:
+            following = (
+                rng.random(len(rig.clocking.free)) < 0.5
+                if lines is None
+                else lines[(cases.starts[0] + cases.bits.shape[1]) % len(lines)]
+            )
+            cycle = _Cycle(self, _racing(rig, levels, period, following), levels, tick)
+            if not len(cycle.wrong):
+                return cycle
+        cycle = _Cycle(self, _sheltered(rig, self.cones, levels, period, tick), levels, tick)
+        if len(cycle.wrong):
+            raise _too_short(rig, levels, period, cycle.wrong, tick)
+        return cycle
 
     def _chances(self, sensitized: Bits) -> Floats:
         """Draw by the rate, and evenly but for more of those seldom sensitized."""
@@ -111,22 +128,46 @@ class Cycles:
         return shares(_BY_RATE * shares(live * survey.threat) + (1 - _BY_RATE) * shares(live * rare))
 
 
-class _Cycle:
-    """The `nominal` run. Its logic is `quiet` from some time on, and may be at `rest` from a later one."""
+def _racing(rig: Rig, levels: Phases, period: float, following: Bits) -> Run:
+    """Let the flip-flops see all changes at the clock's edges, also to the `following` inputs.
 
-    def __init__(self, cycles: Cycles, levels: Phases, tick: Tick) -> None:
+    Where a change follows an edge closely, it prolongs a pulse from before the edge into the hold time.
+    """
+    run = rig.start(levels, period, period)
+    course, columns = run.course, rig.clocking.free - rig.model.size
+    course.drive[np.ix_(course.corners > period, columns)] = 2 * rig.middle * following
+    run.course = course._replace(release=-np.inf)
+    return run
+
+
+def _sheltered(rig: Rig, cones: Cones, levels: Phases, period: float, tick: Tick) -> Run:
+    """Keep changes from the flip-flops until they have closed, so that no hold time is broken."""
+    run = rig.start(levels, period, period)
+    if len(rig.clamps) and (closed := rig.latency + rig.launch) < run.course.release:
+        run.advance(closed, tick).state.moods[rig.wiring.block_of[np.flatnonzero(cones.steering)]] = RESTLESS
+        run.course = run.course._replace(release=closed)
+    return run
+
+
+class _Cycle:
+    """The `nominal` run, and the nodes that are `wrong` even in that.
+
+    Its logic is `quiet` from some time on, and may be at `rest` from a later one.
+    """
+
+    def __init__(self, cycles: Cycles, run: Run, levels: Phases, tick: Tick) -> None:
         rig, cones, period = cycles.rig, cycles.cones, cycles.period
-        self.cycles, self.tick = cycles, tick
-        self.nominal = run = rig.start(levels, period, period).advance(period, tick)
-        self.outputs, crossed = run.state.volts[cones.outputs] > rig.middle, run.state.crossed.copy()
-        self.kept = run.advance(cycles.judged_at, tick).state.volts[cones.kept] > rig.middle
-        registers = slice(len(rig.model.netlist.registers))
-        wrong = np.append(
-            cones.outputs[self.outputs != levels.end[cones.outputs]],
-            cones.kept[registers][(self.kept != levels.taken[cones.kept])[registers]],
+        self.cycles, self.nominal, self.tick = cycles, run, tick
+        ended, crossed = run.advance(period, tick).state.volts > rig.middle, run.state.crossed.copy()
+        taken = run.advance(cycles.judged_at, tick).state.volts > rig.middle
+        self.outputs, self.kept = ended[cones.outputs], taken[cones.kept]
+        shown, stored = (
+            np.append(cones.outputs, rig.flops[:, 1]),
+            cones.kept[: len(rig.model.netlist.registers)],
         )
-        if len(wrong):
-            raise _too_short(rig, levels, period, np.unique(wrong), tick)
+        self.wrong = np.union1d(
+            shown[ended[shown] != levels.end[shown]], stored[taken[stored] != levels.taken[stored]]
+        )
         self.rest = period if len(cones.kept) or rig.clocking.clock >= 0 else _rest(run, rig, period)
         logic = np.flatnonzero(~cones.steering[: rig.model.shown])
         self.quiet = min(crossed[logic].max(initial=0.0), self.rest, 0.75 * period)

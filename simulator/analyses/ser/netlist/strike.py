@@ -20,8 +20,6 @@ def most_charge(rig: Rig, node: int, volts: float) -> int:
 def strike(rig: Rig, nominal: Run, time: float, node: int, charge: float) -> Run:
     """Start a run in which a node has just collected electrons that move it toward its other rail."""
     run, elastance = nominal.branch(time), rig.model.elastance
-    # Once the flip-flops have closed they must see their real pins, on which a pulse may come.
-    run.course = run.course._replace(release=min(run.course.release, rig.latency + rig.launch))
     volts, column = run.state.volts, slice(*elastance.indptr[node : node + 2])
     moved = elastance.indices[column]
     moves = min(charge, most_charge(rig, node, volts[node])) * elastance.data[column]

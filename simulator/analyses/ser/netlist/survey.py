@@ -20,6 +20,7 @@ from simulator.running.control import Control
 
 _WORK, _FEWEST_WORDS, _MOST_WORDS, _USUAL_ERROR, _MOST_GROWTH = 4e5, 8, 256, 0.03, 16
 """The words of cases are the work over the nodes. They grow for a goal below the usual error."""
+_FEWEST_STATES = 256
 
 
 class Survey(NamedTuple):
@@ -52,14 +53,17 @@ class Survey(NamedTuple):
 
 def with_both_bits(clocking: Clocking, drive: Drive, tick: Tick) -> Clocking:
     """Let the loops that nothing ever writes store each bit half of the time, unless the user set them."""
-    if not clocking.terms.looped or clocking.lines is not None:
+    if not clocking.terms.looped or drive.lines is not None:
         return clocking
     own = {clocking.model.terminals[net] for each in clocking.model.netlist.registers for net in each.nets}
     bits = [bit for bit in stored_bits(clocking, drive.init) if own.isdisjoint(bit.nodes.tolist())]
     bits, rng = free_bits(clocking, bits, drive.init, tick), generator(drive.seed, Purpose.CASES, 1)
-    chosen = rng.random((len(clocking.states), len(bits))) < 0.5
+    if not bits:
+        return clocking
+    states = np.tile(clocking.states, (-(-_FEWEST_STATES // len(clocking.states)), 1))
+    chosen = rng.random((len(states), len(bits))) < 0.5
     chosen[1::2] = ~chosen[: len(chosen) // 2 * 2 : 2]
-    return replace(clocking, states=flipped(clocking, clocking.states, bits, chosen))
+    return replace(clocking, states=flipped(clocking, states, bits, chosen))
 
 
 def survey(rig: Rig, cones: Cones, sites: Sites, drive: Drive, rel_error: float, control: Control) -> Survey:
