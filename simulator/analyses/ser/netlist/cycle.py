@@ -15,7 +15,7 @@ from simulator.analyses.ser.netlist.strike import strike
 from simulator.analyses.ser.netlist.survey import Survey
 from simulator.common.cycles.clocking import Phases
 from simulator.common.cycles.logic import Bits
-from simulator.common.cycles.runs import Rig, Run, Tick, volts_at
+from simulator.common.cycles.runs import History, Rig, Run, Tick, volts_at
 from simulator.engine.cycles.state import RESTLESS
 from simulator.engine.cycles.wiring import Floats, Numbers
 from simulator.engine.random import Purpose, generator
@@ -71,7 +71,7 @@ class Cycles:
         rig, survey, rng = self.rig, self.survey, generator(self.seed, Purpose.STRIKES, index)
         case = pick(self.odds, rng)
         weight = 1 / (len(self.odds) * self.odds[case])
-        cycle = self._run(case, rng, control.check)
+        cycle = self._run(case, control.check)
         sensitized = survey.sensitized_in(case)
         chances = self._chances(sensitized.max(axis=1))
         count = int(np.interp(rig.model.shown, _NODES, _STRIKES))
@@ -94,10 +94,10 @@ class Cycles:
             rows.append(row * weight * seconds / self.period / (count * chances[node]))
         return Batch(np.array(sites, np.int64), np.reshape(rows, (-1, LEAKED + 1)), case)
 
-    def _run(self, case: int, rng: np.random.Generator, tick: Tick) -> "_Cycle":
+    def _run(self, case: int, tick: Tick) -> "_Cycle":
         """Simulate a case without strikes."""
         rig, period, cases = self.rig, self.period, self.survey.cases.take(slice(case, case + 1))
-        levels, lines = rig.clocking.levels(cases)[0], rig.clocking.lines
+        levels = rig.clocking.levels(cases)[0]
         if not len(self.cones.kept) and rig.clocking.clock < 0:
             # Logic that comes to rest well within a cycle needs none of the cycles before it.
             brief = levels._replace(oldest=levels.prior, before=levels.prior)
@@ -105,12 +105,9 @@ class Cycles:
             if cycle.rest < period and not len(cycle.wrong):
                 return cycle
         if len(rig.clamps) and rig.latency <= rig.edge:
-            following = (
-                rng.random(len(rig.clocking.free)) < 0.5
-                if lines is None
-                else lines[(cases.starts[0] + cases.bits.shape[1]) % len(lines)]
-            )
-            cycle = _Cycle(self, _racing(rig, levels, period, following), levels, tick)
+            # A change just after the edge prolongs a pulse from before it into the hold time.
+            run = rig.start(levels, period, period, history=History(rig.usual_edges, free=True))
+            cycle = _Cycle(self, run, levels, tick)
             if not len(cycle.wrong):
                 return cycle
         cycle = _Cycle(self, _sheltered(rig, self.cones, levels, period, tick), levels, tick)
@@ -126,18 +123,6 @@ class Cycles:
         live[live == 0] = min(_MASKED * max(live.sum(), 1) / max(np.sum(live == 0), 1), _MASKED)
         rare = np.where(sensitized, np.maximum(survey.often, 0.01) ** -0.5, 1.0)
         return shares(_BY_RATE * shares(live * survey.threat) + (1 - _BY_RATE) * shares(live * rare))
-
-
-def _racing(rig: Rig, levels: Phases, period: float, following: Bits) -> Run:
-    """Let the flip-flops see all changes at the clock's edges, also to the `following` inputs.
-
-    Where a change follows an edge closely, it prolongs a pulse from before the edge into the hold time.
-    """
-    run = rig.start(levels, period, period)
-    course, columns = run.course, rig.clocking.free - rig.model.size
-    course.drive[np.ix_(course.corners > period, columns)] = 2 * rig.middle * following
-    run.course = course._replace(release=-np.inf)
-    return run
 
 
 def _sheltered(rig: Rig, cones: Cones, levels: Phases, period: float, tick: Tick) -> Run:
