@@ -29,6 +29,7 @@ class Findings:
     endpoints: list[Endpoint] = field(default_factory=list)
     curve: "Floats" = field(default_factory=lambda: np.zeros((0, 2)))
     chips: list[Chip] = field(default_factory=list)
+    missing_chips: int = 0
     stopped: str | None = None
     doubt: str | None = None
 

@@ -133,7 +133,7 @@ def tables(result: ErrorsResult) -> list[Table]:
             str(each.run),
             _time(each.noiseless_period),
             _time(each.min_period),
-            chance(each.log10_p_error),
+            chance(each.log10_p_error) if each.log10_p_error is not None else "none found",
         )
         for label, each in picked.items()
     ]

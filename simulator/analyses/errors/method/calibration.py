@@ -24,7 +24,7 @@ from simulator.running.control import Control
 
 AMPLE = 20.0
 """A period of so many times the rough time lets all settle."""
-_FIRST_CASES, _SECOND_CASES, _MARGIN, _CRITICAL, _PILOTS, _MOST_KINDS = 12, 24, 1.12, 0.6, 2, 8
+_FIRST_CASES, _SECOND_CASES, MARGIN, _CRITICAL, _PILOTS, _MOST_KINDS = 12, 24, 1.12, 0.6, 2, 8
 _MOST_STARTS, _ROUGH_ERROR, _BLURRED, _BISECTED = 4, 1.0, 6.0, 4
 _SCALES, _CHECKED, _MISJUDGED, _MINOR = (0.4, 1.3), 6, 2.5, 7.0
 _AT_REST, _RESTING_ENDS, _INNER_COST = 3.0, 4, 1.5
@@ -53,7 +53,7 @@ def open_survey(rig: Rig, ends: list[End], seed: int, work: float, control: Cont
         if stuck := [end.name for end, need in zip(ends, needs, strict=True) if need == math.inf]:
             cause = f"even without noise and at a slow clock, {listing(stuck)} can end a cycle wrong"
             raise InputError(cause, "Raise --vdd, or check the clock's skew; tran shows the waveforms.")
-        period = max(_MARGIN * needs.max(), 4 * rig.edge, _MARGIN * survey.period if survey else 0.0)
+        period = max(MARGIN * needs.max(), 4 * rig.edge, MARGIN * survey.period if survey else 0.0)
         survey = Survey(rig, ends, watch, pool, period if needs.max() else ample, seed)
         survey.learn(
             np.concatenate([members, slowest(pool.times, _SECOND_CASES), np.argsort(-pool.weights)[:4]]),

@@ -1,0 +1,104 @@
+"""The course of the analysis, from the first cases to the chips."""
+
+import math
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from simulator.analyses.errors.chips import draw_chips
+from simulator.analyses.errors.file import Findings
+from simulator.analyses.errors.method.calibration import (
+    fit_guide,
+    latest,
+    mend_guide,
+    noiseless_period,
+    open_survey,
+    with_floor,
+)
+from simulator.analyses.errors.method.chances import NEVER, Chance, find_chance
+from simulator.analyses.errors.method.ends import find_ends
+from simulator.analyses.errors.method.guide import Guide
+from simulator.analyses.errors.method.survey import Survey
+from simulator.analyses.errors.periods import Curve, Shortest
+from simulator.analyses.errors.ranking import rank_ends
+from simulator.circuit.mismatch import threshold_sigmas
+from simulator.circuit.model import Model
+from simulator.common.cycles.options import Drive
+from simulator.common.cycles.runs import build_rig
+from simulator.engine.chips import Spread
+from simulator.running.control import Control, Stopped
+
+_SEARCH_ERROR, _TIMING_ERROR, _LOG_FLOOR = 0.3, 0.002, -40.0
+_WORK_PER_SECOND, _SECONDS_TO_FINISH = 5e5, 20.0
+"""Timing cases may take so many steps of nodes for each second of ``--max-time``."""
+
+
+def explore(model: Model, drive: Drive, options: dict[str, Any], found: Findings, control: Control) -> None:
+    """Fill in what is `found`, until the time is up."""
+    clocking, target = drive.clocking(model), options["target_error"]
+    ends = find_ends(clocking)
+    rig = build_rig(clocking, drive.edge, options["noise"] == "thermal", control.check)
+    control.start_clock()
+    try:
+        survey, tally = open_survey(
+            rig, ends, drive.seed, _WORK_PER_SECOND * options["max_time"] / 8, control
+        )
+        guide, control.done = fit_guide(survey, control), 0.1
+        curve = Curve(guide, tally, _longest(survey, guide) or survey.period)
+        least = min(curve.late(drive.period) if drive.period else 0.0, math.log(target or 1.0), _LOG_FLOOR)
+        guide = curve.guide = with_floor(survey, guide, least, control)
+        found.noiseless, control.done = noiseless_period(survey, guide, control), 0.3
+    except Stopped:
+        found.stopped = control.reason
+        return
+    with suppress(Stopped):
+        _sample_periods(survey, curve, options, found, control)
+    if not drive.period and curve.chances:
+        found.main = min(curve.chances, key=lambda each: abs(each.error.log_mean - math.log(target)))
+    elif not drive.period and isinstance(found.shortest, tuple):
+        found.main = Chance(found.noiseless, NEVER, -math.inf, None, curve.tally, [])
+    found.stopped, found.cases = control.reason or str(found.shortest), len(survey.known)
+    found.chances, found.curve = curve.chances, curve.rows(target)
+    if not found.main:
+        return
+    finishing, sigmas = control.extended(_SECONDS_TO_FINISH), threshold_sigmas(model, options["sigma_vth"])
+    found.endpoints = rank_ends(survey, guide, found.main, options["endpoints"], finishing)
+    if sigmas is not None and sigmas.any():
+        mean = np.zeros(len(sigmas)) if model.netlist.shifts is None else model.netlist.shifts
+        spread, period = Spread(mean, sigmas, drive.seed), found.main.period
+        found.chips = draw_chips(survey, guide, spread, period, target, options["chips"], finishing)
+    found.missing_chips = options["chips"] - len(found.chips) if sigmas is not None and sigmas.any() else 0
+
+
+def _longest(survey: Survey, guide: Guide) -> float:
+    return max((need for _, _, need in latest(survey, guide, 1)), default=0.0)
+
+
+def _sample_periods(
+    survey: Survey, curve: Curve, options: dict[str, Any], found: Findings, control: Control
+) -> None:
+    """Take the user's period, and then those that the search asks for."""
+    guide, target, work = curve.guide, options["target_error"], _WORK_PER_SECOND * options["max_time"]
+
+    def sample(period: float, goal: float = max(_SEARCH_ERROR, options["rel_error"])) -> Chance:
+        if survey.rig.thermal:
+            mend_guide(survey, guide, period, control)
+        curve.add(chance := find_chance(survey, guide, period, goal, work, len(curve.chances), control))
+        control.done += (1 - control.done) / 2
+        return chance
+
+    if options["period"]:
+        found.main = sample(options["period"], options["rel_error"])
+    if target and survey.rig.thermal:
+        found.shortest, found.doubt = curve.shortest(target, sample), curve.doubt
+    if _longest(survey, guide) > (1 + _TIMING_ERROR) * curve.typical:
+        found.noiseless = max(found.noiseless, noiseless_period(survey, guide, control))
+    if target and not survey.rig.thermal:
+        found.shortest = _without_noise(found.noiseless)
+
+
+def _without_noise(period: float) -> Shortest:
+    if not period:
+        return "it is met at any period, as no cycle changes an endpoint"
+    return period, (1 - _TIMING_ERROR) * period, (1 + _TIMING_ERROR) * period
