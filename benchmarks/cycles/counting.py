@@ -19,7 +19,7 @@ COUNTER = """module count(input clk, up, output carry);
   always @(posedge clk) q <= q ^ {up & q[0] & q[1], up & q[0], up};
   assign carry = q[2];
 endmodule"""
-_SLOW, _EDGE, _AT_ONCE, _WARM_UP, _SAMPLES = 1e-6, 1e-13, 1000, 3, 10
+_SLOW, _EDGE, _SHORT_RUN, _LONG_RUN, _WARM_UP, _SAMPLES = 1e-6, 1e-13, 40, 250, 3, 10
 """The exact engine samples in the middle of its steps, so that is where cycles end."""
 Bits = NDArray[np.bool_]
 
@@ -52,8 +52,10 @@ def count(
 ) -> tuple[int, int]:
     """Return the wrong cycles among those that start from the right state, and their number."""
     nets, wrong, tried = [*circuit.outputs, *stored], 0, 0
-    for seed in range(-(-cycles // _AT_ONCE)):
-        size = min(cycles, _AT_ONCE), len(circuit.inputs) - ("clk" in circuit.inputs)
+    # After a wrong bit a circuit may never come back to the right state, so its runs are short.
+    length = _SHORT_RUN if stored else _LONG_RUN
+    for seed in range(-(-cycles // length)):
+        size = min(cycles, length), len(circuit.inputs) - ("clk" in circuit.inputs)
         own = np.random.default_rng(seed).random(size) < 0.5 if lines is None else np.resize(lines, size)
         right = levels(circuit, own, _SLOW, nets, noise="none", engine="implicit")
         found = levels(

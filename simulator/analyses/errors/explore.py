@@ -30,6 +30,10 @@ from simulator.engine.chips import Spread
 from simulator.running.control import Control, Stopped
 
 _SEARCH_ERROR, _TIMING_ERROR, _LOG_FLOOR = 0.3, 0.002, -40.0
+_FAR_TOO_SHORT, _LOG_COMMON = 0.5, -5.0
+_CARRIED_OVER = (
+    "the period is so short that errors carry over from earlier cycles, so the chance is a lower bound"
+)
 _WORK_PER_SECOND, _SECONDS_TO_FINISH = 5e5, 20.0
 """Timing cases may take so many steps of nodes for each second of ``--max-time``."""
 
@@ -90,8 +94,11 @@ def _sample_periods(
 
     if options["period"]:
         found.main = sample(options["period"], options["rel_error"])
+        if options["period"] < _FAR_TOO_SHORT * found.noiseless and found.main.error.log_mean > _LOG_COMMON:
+            found.doubt = _CARRIED_OVER
     if target and survey.rig.thermal:
-        found.shortest, found.doubt = curve.shortest(target, sample), curve.doubt
+        found.shortest = curve.shortest(target, sample)
+        found.doubt = found.doubt or curve.doubt
     if _longest(survey, guide) > (1 + _TIMING_ERROR) * curve.typical:
         found.noiseless = max(found.noiseless, noiseless_period(survey, guide, control))
     if target and not survey.rig.thermal:

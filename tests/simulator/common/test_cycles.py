@@ -73,7 +73,7 @@ def test_the_adjoint_tells_how_far_a_charge_moves_an_edge(tmp_path):
 
 @pytest.mark.parametrize(
     "text",
-    ["01\n10\n", "\ufeff# a b\r\n0 1\r\n\r\n1_0 // last", "a,b\n0,1\n1,0\n", 'a;clk;b\n"0";1;1\n1;0;0\n'],
+    ["01\n10\n", "\ufeff# a b\r\n0 1\r\n\r\n1_0 // last", "B,a\n1,0\n0,1\n", 'a;clk;b\n"0";1;1\n1;0;0\n'],
 )
 def test_ways_to_write_a_sequence(tmp_path, text):
     (path := tmp_path / "s.txt").write_text(text, "utf-8", newline="")
@@ -84,9 +84,11 @@ def test_ways_to_write_a_sequence(tmp_path, text):
     ("text", "message"),
     [
         ("01\n1x\n", r"s.txt:2: 'x' in '1x' is not a bit"),
-        ("1\n", "s.txt:1: this line has 1 bit, but the circuit has 2 to set.*leading zeros"),
+        ("1\n", "s.txt:1: this line has 1 bit, but 2 are needed.*leading zeros"),
         ("01\n\n011\n", "s.txt:3: this line has 3 bits, but those before it have 2"),
-        ("b,a\n0,1\n", "s.txt:1: 'b' in 'b,a' is not a bit. Give one bit for each of a, b"),
+        ("a,c\n0,1\n", "s.txt:1: the header names c, which the circuit lacks"),
+        ("a\n0\n", "the header lacks b"),
+        ("0,1\n#REF!,1\n", "s.txt:2: '#' in '#REF!,1' is not a bit"),
         ("# nothing\n", "has no vectors"),
     ],
 )
