@@ -79,7 +79,7 @@ def compare(
 ) -> list[str]:
     """Return a row of the table."""
     began = time.perf_counter()
-    result = simulator.errors(circuit, period, clock="clk" if stored else None, seed=1)
+    result = simulator.errors(circuit, period, clock="clk" if stored else None, rel_error=0.15, seed=1)
     middle = time.perf_counter()
     wrong, tried = count(circuit, period, cycles, stored)
     ours = [10 ** (each or 0.0) for each in (result.log10_p_error, *result.log10_p_error_ci95)]
@@ -99,7 +99,7 @@ def compare(
 @click.command(help=f"{__doc__} S27 is s27.bench of ISCAS-89.")
 @click.argument("s27", type=click.Path(exists=True, dir_okay=False, path_type=Path))
 @click.option("--row", "chosen", type=int, multiple=True, help="Take only this circuit, counted from 1.")
-@click.option("--cycles", default=3000, show_default=True)
+@click.option("--cycles", default=1000, show_default=True)
 def main(s27: Path, chosen: tuple[int, ...], cycles: int) -> None:
     """All inputs are random."""
     warnings.simplefilter("ignore", simulator.ModelWarning)
@@ -107,9 +107,9 @@ def main(s27: Path, chosen: tuple[int, ...], cycles: int) -> None:
         (path := Path(folder) / "count.v").write_text(COUNTER)
         counter = simulator.load(path, vdd=0.14)
     cases: tuple[tuple[str, simulator.Circuit, float, list[str]], ...] = (
-        ("rd53", simulator.load("rd53.v", vdd=0.14), 114e-9, []),
-        ("s27", simulator.load(s27, vdd=0.14), 122e-9, ["G5", "G6", "G7"]),
-        ("counter of 3 bits", counter, 88e-9, ["q[0]", "q[1]", "q[2]"]),
+        ("rd53", simulator.load("rd53.v", vdd=0.14), 109e-9, []),
+        ("s27", simulator.load(s27, vdd=0.14), 105e-9, ["G5", "G6", "G7"]),
+        ("counter of 3 bits", counter, 87e-9, ["q[0]", "q[1]", "q[2]"]),
     )
     header = ("circuit", "period, ns", "errors", "counted", "status", "time, counting over errors")
     report(

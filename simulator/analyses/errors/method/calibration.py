@@ -19,7 +19,7 @@ from simulator.analyses.errors.method.routes import Scene, late_routes
 from simulator.analyses.errors.method.survey import LEAST_LOG, Survey, Tally, slowest, time_cases
 from simulator.common.cycles.clocking import Phases
 from simulator.common.cycles.runs import Rig, Tick
-from simulator.engine.cycles.wiring import Floats
+from simulator.engine.cycles.wiring import Floats, Numbers
 from simulator.running.control import Control
 
 AMPLE = 20.0
@@ -27,6 +27,7 @@ AMPLE = 20.0
 _FIRST_CASES, _SECOND_CASES, MARGIN, _CRITICAL, _PILOTS, _MOST_KINDS = 12, 24, 1.12, 0.6, 2, 8
 _MOST_STARTS, _ROUGH_ERROR, _BLURRED, _BISECTED = 4, 1.0, 6.0, 4
 _SCALES, _CHECKED, _MISJUDGED, _MINOR = (0.4, 1.3), 6, 2.5, 7.0
+_FOR_PAIRS = 0.15
 _AT_REST, _RESTING_ENDS, _INNER_COST = 3.0, 4, 1.5
 _Task = tuple[End, Phases, float, float]
 """An end of a case, with its setup and a period."""
@@ -45,7 +46,7 @@ def open_survey(rig: Rig, ends: list[End], seed: int, work: float, control: Cont
         Guide(np.zeros((len(ends), 2)), np.ones((len(ends), 2)), np.full(len(ends), math.inf)),
     )
     members, survey = slowest(pool.times, _FIRST_CASES), None
-    for _ in range(_MOST_STARTS):
+    for number in range(_MOST_STARTS):
         found = time_cases(
             rig, ends, pool.cases.take(members), ample := ample_period(rig, pool.times), control
         )
@@ -59,6 +60,7 @@ def open_survey(rig: Rig, ends: list[End], seed: int, work: float, control: Cont
             np.concatenate([members, slowest(pool.times, _SECOND_CASES), np.argsort(-pool.weights)[:4]]),
             control,
         )
+        survey.learn(_every_pair(survey, work * (number == 0)), control)
         # A blurred guide spreads the search over all cases that are nearly the slowest.
         nearest = plain.scores(list(survey.known.values()), survey.period).min()
         blurred = plain._replace(scales=plain.scales * _BLURRED / np.clip(nearest, _BLURRED, 1e3))
@@ -66,9 +68,17 @@ def open_survey(rig: Rig, ends: list[End], seed: int, work: float, control: Cont
         longest, pool = np.array([each.needs.max() for each in survey.known.values()]), survey.pool
         if longest.max() < survey.period / 1.02:
             break
-        members = np.array([*survey.known])[np.argsort(-longest, kind="stable")[:_FIRST_CASES]]
+        members = np.array([*survey.known])[np.argsort(-longest, kind="stable")[:_SECOND_CASES]]
     assert survey
     return survey, tally
+
+
+def _every_pair(survey: Survey, work: float) -> Numbers:
+    """Return a case for each pair of cycles, if they are so few. No regression foresees a lone glitch."""
+    marks = np.ascontiguousarray(survey.pool.marks[:, 1:]).reshape(len(survey.pool.marks), -1)
+    members = np.unique(marks.view(f"V{marks.shape[1]}").ravel(), return_index=True)[1]
+    cost = len(members) * np.mean([each.work for each in survey.known.values()])
+    return members if cost < _FOR_PAIRS * work else members[:0]
 
 
 def latest(survey: Survey, guide: Guide, count: int, kind: str | None = None) -> list[tuple[int, int, float]]:

@@ -14,6 +14,7 @@ from simulator.analyses.errors.method.guide import Guide, barriers_of
 from simulator.analyses.errors.method.paths import Sampler, log_chance, plain_route
 from simulator.analyses.errors.method.routes import (
     OWN,
+    PLAIN,
     STORED,
     UPSTREAM,
     Route,
@@ -33,6 +34,7 @@ from simulator.running.control import Control
 NEVER = Estimate(-math.inf, -math.inf, -math.inf, 0.0)
 _PATHS, _LEAST_SCENES, _MOST_SCENES, _KEPT_SCENES, _MOST_RIVALS = 24, 24, 30, 8, 8
 """Sampling gives up after so many times the scenes that a scatter of 1 would need."""
+_PLAIN_PATHS = 8
 _SURVEY_ERROR, _MINOR, _LOW_BARRIER, _MOST_EXCURSIONS, _MOST_TRIED = 0.6, 7.0, 0.85, 4, 60
 _STEP_ERROR, _TIME_ERROR, _DOUBTED = 0.08, 3e-4, 0.1
 """Steps may move ln of a chance by the first, and an edge by the second share of the period."""
@@ -169,8 +171,9 @@ class _Draws:
             return Sample(place, rough, rough, 1.0, 0, False, None, 0.0)
         if sampler is None:
             return Sample(place, -math.inf, -math.inf, 0.0, 0, False, NO_ROUTE if untried else None, 1.0)
+        paths = _PLAIN_PATHS if sampler.routes[0].kind == PLAIN else _PATHS
         outcome, kinds = (
-            sampler.sample(self.seed, run, _PATHS, control.check),
+            sampler.sample(self.seed, run, paths, control.check),
             np.array([each.kind for each in sampler.routes]),
         )
         inner = float(outcome.blame @ ((kinds == STORED) | ((kinds == UPSTREAM) & untried)))
@@ -180,7 +183,7 @@ class _Draws:
             outcome.wrong - guess,
             outcome.alone - guess,
             late,
-            _PATHS,
+            paths,
             sampler.is_exact,
             INNER if inner else None,
             inner,
