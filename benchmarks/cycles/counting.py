@@ -3,6 +3,8 @@
 import tempfile
 import time
 import warnings
+from collections import Counter
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +21,7 @@ COUNTER = """module count(input clk, up, output carry);
   always @(posedge clk) q <= q ^ {up & q[0] & q[1], up & q[0], up};
   assign carry = q[2];
 endmodule"""
-_SLOW, _EDGE, _SHORT_RUN, _LONG_RUN, _WARM_UP, _SAMPLES = 1e-6, 1e-13, 40, 250, 3, 10
+_SLOW, _EDGE, _RUN, _WARM_UP, _SAMPLES = 1e-6, 1e-13, 250, 3, 10
 """The exact engine samples in the middle of its steps, so that is where cycles end."""
 Bits = NDArray[np.bool_]
 
@@ -47,31 +49,47 @@ def levels(circuit: simulator.Circuit, lines: Bits, period: float, nets: list[st
     return np.array([np.interp(ends, *result.waveform(net)) > circuit.vdd / 2 for net in nets]).T
 
 
+def _cycles(
+    circuit: simulator.Circuit, lines: Bits, period: float, stored: list[str], **options: Any
+) -> Iterator[tuple[bytes, bytes]]:
+    """Yield each cycle's stored bits and inputs, and the outputs and the stored bits that it ends with."""
+    found = levels(circuit, lines, period, [*circuit.outputs, *stored], **options)
+    outputs, bits = np.hsplit(found, [len(circuit.outputs)])
+    for k in range(_WARM_UP, len(found) - 1):
+        yield bits[k].tobytes() + lines[k].tobytes(), outputs[k].tobytes() + bits[k + 1].tobytes()
+
+
 def count(
     circuit: simulator.Circuit, period: float, cycles: int, stored: list[str], lines: Bits | None = None
 ) -> tuple[int, int]:
-    """Return the wrong cycles among those that start from the right state, and their number."""
-    nets, wrong, tried = [*circuit.outputs, *stored], 0, 0
-    # After a wrong bit a circuit may never come back to the right state, so its runs are short.
-    length = _SHORT_RUN if stored else _LONG_RUN
-    for seed in range(-(-cycles // length)):
-        size = min(cycles, length), len(circuit.inputs) - ("clk" in circuit.inputs)
-        own = np.random.default_rng(seed).random(size) < 0.5 if lines is None else np.resize(lines, size)
-        right = levels(circuit, own, _SLOW, nets, noise="none", engine="implicit")
-        found = levels(
-            circuit,
-            own,
-            period,
-            nets,
-            noise="thermal",
-            engine="exact",
-            seed=seed,
-        )
-        outputs, bits = (each.sum(axis=1) > 0 for each in np.hsplit(found != right, [len(circuit.outputs)]))
-        # A stored bit that is wrong already shows at the outputs too.
-        fresh, failed = ~bits[_WARM_UP:-1], (outputs[:-1] | bits[1:])[_WARM_UP:]
-        wrong, tried = wrong + int((fresh & failed).sum()), tried + int(fresh.sum())
-    return wrong, tried
+    """Return how many of some cycles are wrong, and their number. A slow run without noise tells what is right.
+
+    Errors change how often the states occur, so each state counts as often as it does in that run.
+    """
+
+    def inputs(count: int, seed: int) -> Bits:
+        size = count, len(circuit.inputs) - ("clk" in circuit.inputs)
+        return np.random.default_rng(seed).random(size) < 0.5 if lines is None else np.resize(lines, size)
+
+    slow = list(
+        _cycles(circuit, inputs(max(2 * cycles, _RUN), 0), _SLOW, stored, noise="none", engine="implicit")
+    )
+    right, usual, tried, wrong = (
+        dict(slow),
+        Counter(key[: len(stored)] for key, _ in slow),
+        Counter[bytes](),
+        Counter[bytes](),
+    )
+    for seed in range(1, 1 + -(-cycles // _RUN)):
+        own = inputs(min(cycles, _RUN), seed)
+        for key, ended in _cycles(circuit, own, period, stored, noise="thermal", engine="exact", seed=seed):
+            tried[key[: len(stored)]] += key in right
+            wrong[key[: len(stored)]] += right.get(key, ended) != ended
+    seen = [state for state in usual if tried[state]]
+    share = np.average(
+        [wrong[state] / tried[state] for state in seen], weights=[usual[state] for state in seen]
+    )
+    return round(share * tried.total()), tried.total()
 
 
 def compare(
@@ -109,7 +127,7 @@ def main(s27: Path, chosen: tuple[int, ...], cycles: int) -> None:
     cases: tuple[tuple[str, simulator.Circuit, float, list[str]], ...] = (
         ("rd53", simulator.load("rd53.v", vdd=0.14), 109e-9, []),
         ("s27", simulator.load(s27, vdd=0.14), 105e-9, ["G5", "G6", "G7"]),
-        ("counter of 3 bits", counter, 87e-9, ["q[0]", "q[1]", "q[2]"]),
+        ("counter of 3 bits", counter, 89e-9, ["q[0]", "q[1]", "q[2]"]),
     )
     header = ("circuit", "period, ns", "errors", "counted", "status", "time, counting over errors")
     report(

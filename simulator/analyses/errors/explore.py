@@ -30,7 +30,7 @@ from simulator.engine.chips import Spread
 from simulator.running.control import Control, Stopped
 
 _SEARCH_ERROR, _TIMING_ERROR, _LOG_FLOOR = 0.3, 0.002, -40.0
-_FAR_TOO_SHORT, _LOG_COMMON = 0.5, -5.0
+_TOO_SHORT, _FAR_TOO_SHORT, _LOG_COMMON = 0.95, 0.5, -5.0
 _CARRIED_OVER = (
     "the period is so short that errors carry over from earlier cycles, so the chance is a lower bound"
 )
@@ -86,9 +86,12 @@ def _sample_periods(
     guide, target, work = curve.guide, options["target_error"], _WORK_PER_SECOND * options["max_time"]
 
     def sample(period: float, goal: float = max(_SEARCH_ERROR, options["rel_error"])) -> Chance:
-        if survey.rig.thermal:
+        # In too short a period a cycle starts before the last has settled, which changes what it needs.
+        own = survey.retimed(period, control) if period < _TOO_SHORT * curve.typical else survey
+        if survey.rig.thermal and own is survey:
             mend_guide(survey, guide, period, control)
-        curve.add(chance := find_chance(survey, guide, period, goal, work, len(curve.chances), control))
+        chance = find_chance(own, guide, period, goal, work, len(curve.chances), control)
+        curve.add(chance, chance.tally if own is survey else curve.tally)
         control.done += (1 - control.done) / 2
         return chance
 

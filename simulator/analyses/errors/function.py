@@ -7,7 +7,7 @@ from lut.common.errors import InputError, warn
 from lut.common.quantity import Quantity, format_quantity, parse_count, parse_positive, parse_quantity
 from simulator.analyses.errors.explore import explore
 from simulator.analyses.errors.file import Findings, write
-from simulator.analyses.errors.method.chances import Sample
+from simulator.analyses.errors.method.draws import Sample
 from simulator.analyses.errors.method.pool import Replica
 from simulator.analyses.errors.method.probe import Arrivals
 from simulator.analyses.errors.result import Chip, ErrorsResult

@@ -39,9 +39,9 @@ class Curve:
     chances: list[Chance] = field(default_factory=list)
     doubt: str | None = None
 
-    def add(self, chance: Chance) -> None:
-        """Take in a sampled period."""
-        self.chances, self.tally = sorted([*self.chances, chance], key=lambda each: each.period), chance.tally
+    def add(self, chance: Chance, tally: Tally) -> None:
+        """Take in a sampled period, and the tally to go on with."""
+        self.chances, self.tally = sorted([*self.chances, chance], key=lambda each: each.period), tally
 
     def _guess(self, period: float) -> float:
         return max(

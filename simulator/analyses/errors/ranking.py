@@ -34,9 +34,14 @@ def rank_ends(survey: Survey, guide: Guide, chance: Chance, count: int, control:
     elif chance.error.rel_error < math.inf:
         places, ratios = (np.array([each[k] for each in chance.samples]) for k in range(2))
         mean, ratios = logsumexp(ratios) - math.log(len(ratios)), softmax(ratios) * len(ratios)
-        logs += mean + np.log(
-            (np.bincount(places, ratios, len(ends)) + _BORROWED)
-            / (np.bincount(places, None, len(ends)) + _BORROWED)
+        logs += (
+            chance.guess
+            - logsumexp(logs)
+            + mean
+            + np.log(
+                (np.bincount(places, ratios, len(ends)) + _BORROWED)
+                / (np.bincount(places, None, len(ends)) + _BORROWED)
+            )
         )
     logs = np.minimum(logs, chance.error.log_mean)
     shares = softmax(logs) if logs.max() > -math.inf else np.zeros(len(ends))

@@ -9,8 +9,8 @@ import numpy as np
 
 from lut.common.errors import InputError, listing
 from simulator.analyses.errors.method.arrivals import least_period
-from simulator.analyses.errors.method.chances import find_routes
 from simulator.analyses.errors.method.delays import build_stopwatch
+from simulator.analyses.errors.method.draws import find_routes
 from simulator.analyses.errors.method.ends import End, cone_of
 from simulator.analyses.errors.method.guide import SCORES, Guide, barriers_of
 from simulator.analyses.errors.method.paths import log_chance

@@ -100,6 +100,15 @@ class Survey:
         """Return those of one case."""
         return self.rig.clocking.levels(self.pool.cases.take(np.array([member])))[0]
 
+    def retimed(self, period: float, control: Control) -> "Survey":
+        """Begin another survey with the slowest cases of this one, and some common ones."""
+        other = Survey(self.rig, self.ends, self.watch, self.pool, period, self.seed)
+        order = np.array([*self.known])[
+            np.argsort([-each.needs.max() for each in self.known.values()], kind="stable")
+        ]
+        other.learn(np.append(order[:_FIRST], order[:: max(len(order) // _FIRST, 1)]), control)
+        return other
+
     def learn(self, members: Numbers, control: Control) -> None:
         """Time those that are not yet known."""
         new = [each for each in dict.fromkeys(members.tolist()) if each not in self.known]
