@@ -62,7 +62,7 @@ def _cycles(
 def count(
     circuit: simulator.Circuit, period: float, cycles: int, stored: list[str], lines: Bits | None = None
 ) -> tuple[int, int]:
-    """Return how many of some cycles are wrong, and their number. A slow run without noise tells what is right.
+    """Return how many of some cycles are wrong, and their number. A slow, quiet run tells what is right.
 
     Errors change how often the states occur, so each state counts as often as it does in that run.
     """

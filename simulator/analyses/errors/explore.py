@@ -19,6 +19,7 @@ from simulator.analyses.errors.method.calibration import (
 from simulator.analyses.errors.method.chances import NEVER, Chance, find_chance
 from simulator.analyses.errors.method.ends import find_ends
 from simulator.analyses.errors.method.guide import Guide
+from simulator.analyses.errors.method.races import warn_of_races
 from simulator.analyses.errors.method.survey import Survey
 from simulator.analyses.errors.periods import Curve, Shortest
 from simulator.analyses.errors.ranking import rank_ends
@@ -48,6 +49,7 @@ def explore(model: Model, drive: Drive, options: dict[str, Any], found: Findings
         survey, tally = open_survey(
             rig, ends, drive.seed, _WORK_PER_SECOND * options["max_time"] / 8, control
         )
+        warn_of_races(rig, ends, 2 * survey.period, control.check)
         guide, control.done = fit_guide(survey, control), 0.1
         curve = Curve(guide, tally, _longest(survey, guide) or survey.period)
         least = min(curve.late(drive.period) if drive.period else 0.0, math.log(target or 1.0), _LOG_FLOOR)

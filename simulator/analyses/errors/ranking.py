@@ -47,7 +47,7 @@ def rank_ends(survey: Survey, guide: Guide, chance: Chance, count: int, control:
     shares = softmax(logs) if logs.max() > -math.inf else np.zeros(len(ends))
     order = np.lexsort((-needs.max(axis=0), -logs)).tolist()
     order = [k for k in order if ends[k].pulse < 0 or shares[k] > _SHOWN or k == order[0]][:count]
-    cases = [survey.levels(members[int(needs[:, k].argmax())]) for k in order]
+    cases = [survey.levels(members[int(needs[:, k].argmax())], k) for k in order]
     tasks = [(ends[k], levels) for k, levels in zip(order, cases, strict=True)]
     paths = control.sample(partial(_path, survey.rig, tasks, survey.period), count=len(tasks))
     model, (instances, owners) = survey.rig.model, instances_of(survey.rig.model.netlist)

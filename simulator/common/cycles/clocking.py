@@ -106,8 +106,8 @@ class Clocking:
         assert self.lines is not None
         return Cases(starts, self.lines[(starts[:, None] + np.arange(3)) % len(self.lines)])
 
-    def unfold(self, cases: Cases) -> Phases:
-        """Return their levels as words."""
+    def unfold(self, cases: Cases, rng: np.random.Generator | None = None) -> Phases:
+        """Return their levels as words. Random inputs that follow come from an `rng`, or repeat the first."""
         words, ends, launches = pack(self.states[cases.starts]), list[Words](), list[Words]()
         for bits in cases.bits.transpose(1, 0, 2):
             ends = [*ends[-2:], words.copy()]
@@ -119,15 +119,19 @@ class Clocking:
             bits = (
                 cases.bits[:, 0] if self.lines is None else self.lines[(cases.starts + 3) % len(self.lines)]
             )
-            following[:, self.free] = pack(bits)
+            following[:, self.free] = pack(
+                rng.random(bits.shape) < 0.5 if rng and self.lines is None else bits
+            )
             self.settle(following)
             upset = np.bitwise_or.reduce(following[:, stored] ^ words[:, stored], axis=1, keepdims=True)
             following = (following & ~upset) | (words & upset)
         return Phases._make([*ends[1:], words, *launches[1:], ends[0], launches[0], following])
 
-    def levels(self, cases: Cases) -> list[Phases]:
+    def levels(self, cases: Cases, rng: np.random.Generator | None = None) -> list[Phases]:
         """Return the levels of each case."""
-        rows = [unpack(each[:, : len(self.model.names)], len(cases.starts)) for each in self.unfold(cases)]  # type: ignore[arg-type]
+        rows = [
+            unpack(each[:, : len(self.model.names)], len(cases.starts)) for each in self.unfold(cases, rng)
+        ]  # type: ignore[arg-type]
         return [Phases(*each) for each in zip(*rows, strict=True)]
 
     def cycle(self, words: Words, inputs: Words) -> tuple[Words, Words]:

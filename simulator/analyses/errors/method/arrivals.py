@@ -14,7 +14,7 @@ from simulator.engine.cycles.wiring import Floats, Numbers, Wiring
 
 ROUGH, FINE = 1.5, 0.5
 """The fineness of the steps that time many cases, and of those that decide a result."""
-_PATIENCE, _NARROW, _MOST_WIDENINGS, _SLOW_LAUNCH = 30.0, 1e-3, 7, 0.15
+_PATIENCE, _NARROW, _MOST_WIDENINGS, _SLOW_LAUNCH, _AMPLE = 30.0, 1e-3, 13, 0.15, 4.0
 
 
 def distance(period: float, needs: Floats | float, jitters: Floats | float) -> Floats:
@@ -52,14 +52,20 @@ def run_cycle(
 def run_judged(
     rig: Rig, end: End, levels: Phases, period: float, tick: Tick, traced: bool
 ) -> tuple[Run, bool]:
-    """Run until all is judged, and tell if an end is wrong. Inputs that would break its hold time wait."""
-    for own in (levels, levels._replace(following=levels.taken)):
-        run = run_cycle(rig, own, period, True, FINE, tick, traced, end.pulse < 0)
-        early = run.state.volts[end.node]
-        late = run.advance(rig.judged_at(period), tick).state.volts[end.node]
-        wrong = bool((early if end.clock < 0 else late) > rig.middle) != end.level(levels)
-        if not wrong or end.clock < 0 or np.array_equal(levels.following, levels.taken):
-            break
+    """Run until all is judged, and tell if an end is wrong. Inputs that always break its hold time wait."""
+
+    def judged(levels: Phases, period: float, traced: bool) -> tuple[Run, bool]:
+        run = run_cycle(rig, levels, period, True, FINE, tick, traced, end.pulse < 0)
+        early, late = (
+            run.state.volts[end.node],
+            run.advance(rig.judged_at(period), tick).state.volts[end.node],
+        )
+        return run, bool((early if end.clock < 0 else late) > rig.middle) != end.level(levels)
+
+    run, wrong = judged(levels, period, traced)
+    racing = wrong and end.clock >= 0 and np.any(levels.following[end.data] != levels.taken[end.data])
+    if racing and judged(levels, _AMPLE * period, False)[1]:
+        return judged(levels._replace(following=levels.taken), period, traced)
     return run, wrong
 
 
@@ -160,7 +166,10 @@ def least_period(rig: Rig, end: End, levels: Phases, guess: float, tick: Tick) -
 
     failing, least = wrong(guess), 4 * rig.edge
     for number in range(_MOST_WIDENINGS):
-        other = max(guess * (1 + 0.01 * 2 ** min(number, 6)) ** (1 if failing else -1), least)
+        # A pulse makes an end wrong only for some periods, so the way down has short steps.
+        other = max(
+            guess * (1 + 0.01 * 2 ** min(number, 4 if failing else 2)) ** (1 if failing else -1), least
+        )
         if wrong(other) != failing:
             low, high = sorted((guess, other))
             while high - low > _NARROW * high:

@@ -102,7 +102,7 @@ def fit_guide(survey: Survey, control: Control) -> Guide:
     longest = max((need for _, _, need in latest(survey, guide, 1)), default=0.0)
     for kind in dict.fromkeys(end.kind for end in ends if rig.thermal):
         for member, place, need in latest(survey, guide, _PILOTS, kind):
-            jitter, levels = survey.known[member].jitters[place], survey.levels(member)
+            jitter, levels = survey.known[member].jitters[place], survey.levels(member, place)
             setup = guide.setups[place, int(ends[place].level(levels))]
             scores = SCORES if need > _CRITICAL * longest else ()
             tasks += [
@@ -133,7 +133,7 @@ def with_floor(survey: Survey, guide: Guide, log_least: float, control: Control)
         [*survey.known],
     )
     tasks = [
-        (ends[k], survey.levels(members[-1 - j % len(members)]), 0.0, _AT_REST * survey.period)
+        (ends[k], survey.levels(members[-1 - j % len(members)], k), 0.0, _AT_REST * survey.period)
         for j, k in enumerate(places)
     ]
     found = np.array(_on_all(_resting_log, rig, tasks, control))
@@ -161,7 +161,8 @@ def mend_guide(survey: Survey, guide: Guide, period: float, control: Control) ->
             break
         latest.setdefault((place, int(levels[row, place])), row)
     tasks = [
-        (ends[key[0]], survey.levels(members[row]), guide.setups[key], period) for key, row in latest.items()
+        (ends[key[0]], survey.levels(members[row], key[0]), guide.setups[key], period)
+        for key, row in latest.items()
     ]
     scores = guide.scores(found, period)
     actions = _on_all(_late_action, survey.rig, tasks, control)
@@ -177,7 +178,7 @@ def mend_guide(survey: Survey, guide: Guide, period: float, control: Control) ->
 def noiseless_period(survey: Survey, guide: Guide, control: Control) -> float:
     """Return the shortest one at which the slowest known cases are right without noise."""
     tasks = [
-        (survey.ends[place], survey.levels(member), 0.0, need)
+        (survey.ends[place], survey.levels(member, place), 0.0, need)
         for member, place, need in latest(survey, guide, _BISECTED)
     ]
     found = _on_all(_least_period, survey.rig, tasks, control)
@@ -201,7 +202,7 @@ def _setups(survey: Survey, control: Control) -> Floats:
         if (end := ends[place]).cell and (
             kind := (end.kind, end.cell, bool(levels[row, place]))
         ) not in kinds:
-            kinds[kind] = end, survey.levels(members[row]), 0.0, needs[row, place]
+            kinds[kind] = end, survey.levels(members[row], place), 0.0, needs[row, place]
     times = _on_all(_least_period, survey.rig, [*kinds.values()], control)
     for ((*like, level), task), time in zip(kinds.items(), times, strict=True):
         setups[[[end.kind, end.cell] == like for end in ends], int(level)] = (

@@ -16,6 +16,7 @@ NEVER = Estimate(-math.inf, -math.inf, -math.inf, 0.0)
 _LEAST_SCENES, _MOST_SCENES = 24, 30
 """Sampling gives up after so many times the scenes that a scatter of 1 would need."""
 _SURVEY_ERROR, _BLUR, _BLURRED_SHARE, _DOUBTED = 0.6, 0.5, 0.15, 0.1
+_BUSY, _BUSY_SHARE, _LOG_COMMON = 0.85, 0.5, -7.0
 _STEP_ERROR, _TIME_ERROR = 0.08, 3e-4
 """Steps may move ln of a chance by the first, and an edge by the second share of the period."""
 FEW_CASES = "a few rare input pairs carry the whole estimate, so slower ones may have been missed"
@@ -58,11 +59,15 @@ def find_chance(
     cases, logs = survey.pool.cases.take(tally.members), guide.logs(tally.found, period)
     slope = abs(float(logsumexp(tally.logs(guide, (1 + _TIME_ERROR) * period))) - guess)
     # Some draws follow a blurred guess, so that an end whose guess is too low still has its turn.
+    # Where errors are common, so has every end that is busy late in the cycle.
     blurred, weights = (
         guide._replace(scales=_BLUR * guide.scales).logs(tally.found, period),
         np.log(tally.weights)[:, None],
     )
     hopes = np.logaddexp(logs, blurred + guess + math.log(_BLURRED_SHARE) - logsumexp(blurred + weights))
+    busy = np.where(np.array([each.needs for each in tally.found]) > _BUSY * period, 0.0, -math.inf)
+    if guess > _LOG_COMMON and busy.max() == 0:
+        hopes = np.logaddexp(hopes, busy + guess + math.log(_BUSY_SHARE) - logsumexp(busy + weights))
     guess, shares = float(logsumexp(hopes + weights)), np.cumsum(softmax(hopes + weights))
     draws = Draws(
         survey.rig, survey.ends, guide, cases, logs, hopes, shares, period, survey.seed, number << 24

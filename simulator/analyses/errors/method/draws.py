@@ -107,24 +107,24 @@ class Draws:
     period: float
     seed: int
     first_run: int
-    _kept: dict[tuple[int, int], tuple[Sampler | None, bool]] = field(default_factory=dict)
+    _kept: dict[tuple[int, int, bytes], tuple[Sampler | None, bool]] = field(default_factory=dict)
     _lock: Any = field(default_factory=threading.Lock)
 
     def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
         return Draws, tuple(value for key, value in vars(self).items() if not key.startswith("_"))
 
     def __call__(self, index: int, control: Control) -> Sample:
-        luck = generator(self.seed, Purpose.CORRECTIONS, run := self.first_run + index).random()
-        drawn = int(np.searchsorted(self.cumulative, luck * self.cumulative[-1]))
+        rng = generator(self.seed, Purpose.CORRECTIONS, run := self.first_run + index)
+        drawn = int(np.searchsorted(self.cumulative, rng.random() * self.cumulative[-1]))
         case, place = divmod(drawn, len(self.ends))
-        (levels,) = self.rig.clocking.levels(self.cases.take(np.array([case])))
+        (levels,) = self.rig.clocking.levels(self.cases.take(np.array([case])), rng)
         hope, rivals = float(self.hopes[case, place]), self._rivals(case, place)
         if not self.rig.thermal:
             ends = self.ends[place], *rivals
             wrong, *others = (is_wrong(self.rig, each, levels, self.period, control.check) for each in ends)
             alone = wrong and not any(others)
             return Sample(place, -hope if wrong else -math.inf, -hope if alone else -math.inf)
-        sampler, untried = self._kept.get((case, place)) or self._sampler(
+        sampler, untried = self._kept.get((case, place, levels.following.tobytes())) or self._sampler(
             case, place, levels, rivals, control
         )
         if sampler is None:
@@ -160,5 +160,5 @@ class Draws:
         with self._lock:
             if len(self._kept) == _KEPT_SCENES:
                 del self._kept[next(iter(self._kept))]
-            self._kept[case, place] = found
+            self._kept[case, place, levels.following.tobytes()] = found
         return found

@@ -27,7 +27,7 @@ LEAST_LOG, IN_TIME = -100 * math.log(10), 8.0
 """A smaller chance is not sampled. Without noise, an edge with a larger score is never late."""
 _FIRST, _GROWTH, _LARGEST, _GREEDY, _AT_ONCE = 32, 1.4, 600, 0.2, 4
 _FLAT, _PLAIN, _IRRELEVANT, _MOST_CANDIDATES, _FIRST_STEER = 0.1, 0.1, 10.0, 30_000, 250
-_HOPELESS, _SURE, _HELPFUL = 3.0, 4.0, 1.5
+_HOPELESS, _SURE, _HELPFUL, _FOLLOWING = 3.0, 4.0, 1.5, 16
 _MOST_REPLICAS, _MOST_LEVELS, _FIRST_RUN, _LEAST_WORK = 64, 4e8, 2**20, 0.007
 """The search is not trusted before that last share of the allowed work is done."""
 
@@ -96,9 +96,17 @@ class Survey:
         self.known: dict[int, Arrivals] = {}
         self._rounds, self._steers_at = 0, _FIRST_STEER
 
-    def levels(self, member: int) -> Phases:
-        """Return those of one case."""
-        return self.rig.clocking.levels(self.pool.cases.take(np.array([member])))[0]
+    def levels(self, member: int, place: int) -> Phases:
+        """Return those of one case, with following inputs that take back the data of an end, if any do."""
+        cases, data = self.pool.cases.take(np.full(_FOLLOWING, member)), self.ends[place].data
+        tried = self.rig.clocking.levels(cases, generator(self.seed, Purpose.INPUTS, member))
+        return max(
+            tried,
+            key=lambda each: (
+                np.sum(each.following[data] != each.end[data]),
+                np.sum(each.following != each.taken),
+            ),
+        )
 
     def retimed(self, period: float, control: Control) -> "Survey":
         """Begin another survey with the slowest cases of this one, and some common ones."""

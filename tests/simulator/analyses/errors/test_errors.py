@@ -167,7 +167,8 @@ def test_bad_clocks(tmp_path, second, options, message):
 )
 def test_other_kinds_of_flip_flop_are_right_with_a_slow_clock(tmp_path, text):
     circuit = support.circuit(tmp_path, f"module m(input c, e, d, output reg p, q); {text} endmodule")
-    result = simulator.errors(circuit, "200ns", clock="c", inputs="e=1" * ("g" in text.split()), **TIMING)
+    with pytest.warns(simulator.ModelWarning, match="break the hold time of p"):
+        result = simulator.errors(circuit, "200ns", clock="c", inputs="e=1" * ("g" in text.split()), **TIMING)
     assert result.converged and result.log10_p_error is None and 5e-9 < result.min_period < 60e-9
 
 
