@@ -31,7 +31,7 @@ from simulator.engine.chips import Spread
 from simulator.running.control import Control, Stopped
 
 _SEARCH_ERROR, _TIMING_ERROR, _LOG_FLOOR = 0.3, 0.002, -40.0
-_TOO_SHORT, _FAR_TOO_SHORT, _LOG_COMMON = 0.95, 0.5, -5.0
+_MUCH_SHORTER, _FAR_TOO_SHORT, _LOG_COMMON = 0.85, 0.5, -5.0
 _CARRIED_OVER = (
     "the period is so short that errors carry over from earlier cycles, so the chance is a lower bound"
 )
@@ -54,7 +54,7 @@ def explore(model: Model, drive: Drive, options: dict[str, Any], found: Findings
         curve = Curve(guide, tally, _longest(survey, guide) or survey.period)
         least = min(curve.late(drive.period) if drive.period else 0.0, math.log(target or 1.0), _LOG_FLOOR)
         guide = curve.guide = with_floor(survey, guide, least, control)
-        found.noiseless, control.done = noiseless_period(survey, guide, control), 0.3
+        found.noiseless, control.done = _noiseless(survey, guide, control), 0.3
     except Stopped:
         found.stopped = control.reason
         return
@@ -77,6 +77,17 @@ def explore(model: Model, drive: Drive, options: dict[str, Any], found: Findings
     found.missing_chips = options["chips"] - len(found.chips) if sigmas is not None and sigmas.any() else 0
 
 
+def _for_period(survey: Survey, period: float, control: Control) -> Survey:
+    """A much shorter one changes the needs: the last cycle has not settled, and the clock returns sooner."""
+    return survey.retimed(period, control) if period < _MUCH_SHORTER * survey.period else survey
+
+
+def _noiseless(survey: Survey, guide: Guide, control: Control) -> float:
+    period = noiseless_period(survey, guide, control)
+    own = _for_period(survey, period, control) if period else survey
+    return period if own is survey else max(period, noiseless_period(own, guide, control))
+
+
 def _longest(survey: Survey, guide: Guide) -> float:
     return max((need for _, _, need in latest(survey, guide, 1)), default=0.0)
 
@@ -88,10 +99,9 @@ def _sample_periods(
     guide, target, work = curve.guide, options["target_error"], _WORK_PER_SECOND * options["max_time"]
 
     def sample(period: float, goal: float = max(_SEARCH_ERROR, options["rel_error"])) -> Chance:
-        # In too short a period a cycle starts before the last has settled, which changes what it needs.
-        own = survey.retimed(period, control) if period < _TOO_SHORT * curve.typical else survey
-        if survey.rig.thermal and own is survey:
-            mend_guide(survey, guide, period, control)
+        own = _for_period(survey, period, control)
+        if survey.rig.thermal:
+            mend_guide(own, guide, period, control)
         chance = find_chance(own, guide, period, goal, work, len(curve.chances), control)
         curve.add(chance, chance.tally if own is survey else curve.tally)
         control.done += (1 - control.done) / 2

@@ -27,7 +27,7 @@ AMPLE = 20.0
 _FIRST_CASES, _SECOND_CASES, MARGIN, _CRITICAL, _PILOTS, _MOST_KINDS = 12, 24, 1.12, 0.6, 2, 8
 _MOST_STARTS, _ROUGH_ERROR, _BLURRED, _BISECTED = 4, 1.0, 6.0, 4
 _SCALES, _CHECKED, _MISJUDGED, _MINOR = (0.4, 1.3), 6, 2.5, 7.0
-_FOR_PAIRS = 0.15
+_FOR_PAIRS = 0.12
 _AT_REST, _RESTING_ENDS, _INNER_COST = 3.0, 4, 1.5
 _Task = tuple[End, Phases, float, float]
 """An end of a case, with its setup and a period."""
