@@ -47,7 +47,7 @@ def _header(words: list[str], inputs: Sequence[str], free: list[str], source: So
     """Return the inputs that a first line names, or none if it is no header."""
     spelt = {name.lower(): name for name in inputs}
     names = [word if word in inputs else spelt.get(word.lower(), word) for word in words]
-    if set(names).isdisjoint(inputs) or not set("".join(words)) - {"0", "1"}:
+    if 2 * sum(name in inputs for name in names) < len(names) or not set("".join(words)) - {"0", "1"}:
         return []
     for wrong, fault in (
         ([name for name in names if name not in inputs], "names {}, which the circuit lacks"),

@@ -171,6 +171,8 @@ def mend_guide(survey: Survey, guide: Guide, period: float, control: Control) ->
             action + _MISJUDGED < max(scores[row, place], 0.0) ** 2 / 2
             and action < scores.min() ** 2 / 2 + 2 * _MINOR
         ):
+            if action > guide.barriers[place] - _MINOR:  # The route has turned into an excursion.
+                continue
             share = math.sqrt(2 * action) / scores[row, place]
             guide.setups[place, level] += (1 - share) * (period - needs[row, place])
 

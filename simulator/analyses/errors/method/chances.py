@@ -70,7 +70,7 @@ def find_chance(
         hopes = np.logaddexp(hopes, busy + guess + math.log(_BUSY_SHARE) - logsumexp(busy + weights))
     guess, shares = float(logsumexp(hopes + weights)), np.cumsum(softmax(hopes + weights))
     draws = Draws(
-        survey.rig, survey.ends, guide, cases, logs, hopes, shares, period, survey.seed, number << 24
+        survey.rig, survey.ends, guide, cases, logs, hopes, shares, period, goal, survey.seed, number << 24
     )
     own = max(math.sqrt(max(goal**2 - tally.error**2, 0.0)), min(0.5 * tally.error, 0.4), 0.8 * goal)
     most = _MOST_SCENES / own**2

@@ -12,6 +12,7 @@ from simulator.analyses.errors.method.ends import End
 from simulator.analyses.errors.method.guide import Guide, barriers_of
 from simulator.analyses.errors.method.paths import Sampler, log_chance, plain_route
 from simulator.analyses.errors.method.routes import (
+    LATE,
     OWN,
     PLAIN,
     STORED,
@@ -29,6 +30,7 @@ from simulator.engine.random import Purpose, generator
 from simulator.running.control import Control
 
 _PATHS, _PLAIN_PATHS, _KEPT_SCENES, _MOST_RIVALS = 24, 8, 8, 8
+_AFFORDED, _MORE_PATHS = 8e3, (3, 60)
 _MINOR, _LOW_BARRIER, _MOST_EXCURSIONS, _MOST_TRIED = 7.0, 0.85, 4, 60
 NO_ROUTE = "no path of noise was found for some of the cases that were guessed to matter"
 INNER = "only some excursions of inner nodes and stored bits were followed, so the chance is a lower bound"
@@ -105,6 +107,7 @@ class Draws:
     hopes: Floats
     cumulative: Floats
     period: float
+    goal: float
     seed: int
     first_run: int
     _kept: dict[tuple[int, int, bytes], tuple[Sampler | None, bool]] = field(default_factory=dict)
@@ -134,6 +137,13 @@ class Draws:
             return Sample(place, rough, rough)
         kinds = np.array([each.kind for each in sampler.routes])
         paths = _PLAIN_PATHS if kinds[0] == PLAIN else _PATHS
+        if not set(kinds) <= {LATE, PLAIN}:
+            # The weights of an excursion have a long tail, which few paths would mostly miss.
+            paths *= round(
+                np.clip(_AFFORDED / sampler.jumps / self.goal**2, *_MORE_PATHS)
+                if sampler.is_exact
+                else _MORE_PATHS[0]
+            )
         outcome = sampler.sample(self.seed, run, paths, control.check)
         inner = float(outcome.blame @ ((kinds == STORED) | ((kinds == UPSTREAM) & untried)))
         late = float(outcome.blame @ np.isin(kinds, (OWN, UPSTREAM, STORED), invert=True))

@@ -102,15 +102,17 @@ class Sampler:
         )
 
     @cached_property
+    def jumps(self) -> float:
+        """About how many a path has, counted once for each link."""
+        rig = self.scene.rig
+        return float(2 * rig.model.on_rates.sum() * (self._last + self.scene.period) * len(rig.wiring.links))
+
+    @property
     def is_exact(self) -> bool:
         """Whether charges move one by one."""
-        model = self.scene.rig.model
-        return bool(
-            2 * model.on_rates.sum() * (self._last + self.scene.period) * len(self.scene.rig.wiring.links)
-            < MOST_JUMPS
-        )
+        return self.jumps < MOST_JUMPS
 
-    def sample(self, seed: int, run: int, count: int, tick: Tick, exact: bool | None = None) -> Outcome:
+    def sample(self, seed: int, run: int, count: int, tick: Tick) -> Outcome:
         """Draw some paths, which take turns among the routes by their shares."""
         scene, ends = self.scene, [self.scene.end, *self.rivals]
         places = (np.arange(count) + generator(seed, Purpose.PATHS, run).random()) / count
@@ -119,9 +121,7 @@ class Sampler:
         for k, route in enumerate(routes.tolist()):
             path = scene.branch(self._tilts, route, self._blocks[0], False)
             path.state = path.state._replace(stream=state)
-            outputs, flops = (self._jump if (self.is_exact if exact is None else exact) else self._step)(
-                path, tick
-            )
+            outputs, flops = (self._jump if self.is_exact else self._step)(path, tick)
             if (
                 self.routes[route].kind != STORED
                 and ((outputs[stored] > scene.rig.middle) != scene.levels.end[stored]).any()
