@@ -30,7 +30,7 @@ from simulator.common.cycles.runs import build_rig
 from simulator.engine.chips import Spread
 from simulator.running.control import Control, Stopped
 
-_SEARCH_ERROR, _TIMING_ERROR, _LOG_FLOOR = 0.3, 0.002, -40.0
+_SEARCH_ERRORS, _TIMING_ERROR, _LOG_FLOOR = (0.3, 0.8), 0.002, -40.0
 _MUCH_SHORTER, _FAR_TOO_SHORT, _LOG_COMMON = 0.85, 0.5, -5.0
 _CARRIED_OVER = (
     "the period is so short that errors carry over from earlier cycles, so the chance is a lower bound"
@@ -98,7 +98,10 @@ def _sample_periods(
     """Take the user's period, and then those that the search asks for."""
     guide, target, work = curve.guide, options["target_error"], _WORK_PER_SECOND * options["max_time"]
 
-    def sample(period: float, goal: float = max(_SEARCH_ERROR, options["rel_error"])) -> Chance:
+    def sample(period: float, goal: float | None = None) -> Chance:
+        # Where the chance falls steeply, a rough one fixes the period well.
+        steep = curve.at(period) - curve.at((1 + _TIMING_ERROR) * period)
+        goal = goal or max(float(np.clip(steep, *_SEARCH_ERRORS)), options["rel_error"])
         own = _for_period(survey, period, control)
         if survey.rig.thermal:
             mend_guide(own, guide, period, control)
