@@ -27,6 +27,7 @@ LEAST_LOG, IN_TIME = -100 * math.log(10), 8.0
 """A smaller chance is not sampled. Without noise, an edge with a larger score is never late."""
 _FIRST, _GROWTH, _LARGEST, _GREEDY, _AT_ONCE = 32, 1.4, 600, 0.2, 4
 _FLAT, _PLAIN, _IRRELEVANT, _MOST_CANDIDATES, _FIRST_STEER = 0.1, 0.1, 10.0, 30_000, 250
+_BEYOND = 0.5
 _HOPELESS, _SURE, _HELPFUL, _FOLLOWING = 3.0, 4.0, 1.5, 16
 _MOST_REPLICAS, _MOST_LEVELS, _FIRST_RUN, _LEAST_WORK = 64, 4e8, 2**20, 0.007
 """The search is not trusted before that last share of the allowed work is done."""
@@ -195,13 +196,17 @@ class Survey:
             np.ones(len(weights)),
         )
         unknown[[*self.known]] = 0.0
-        # The root of the mean square of a chance whose score is Gaussian.
-        hopes = log_ndtr(-math.sqrt(2) * np.maximum(means, best - 1) / np.sqrt(1 + 2 * spreads**2)) / 2
-        hopes = np.logaddexp(hopes, logsumexp(-guide.barriers)) + np.log(weights + 1e-300)
-        chances = (1 - _FLAT - _PLAIN) * softmax(
-            np.where(unknown, hopes, -math.inf)
-        ) + _FLAT * unknown / unknown.sum()
-        chances += _PLAIN * unknown * weights / (unknown @ weights)
+        # Some draws trust the means. Others go by the root of the mean square of the chance, as if its score
+        # were Gaussian, but not much below the best.
+        means, floor = np.maximum(means, best - _BEYOND), logsumexp(-guide.barriers)
+        hopes = np.minimum(
+            log_ndtr(-math.sqrt(2) * means / np.sqrt(1 + 2 * spreads**2)) / 2,
+            log_ndtr(_BEYOND - best) + log_ndtr((best + _BEYOND - means) / spreads) / 2,
+        )
+        chances = _FLAT * unknown / unknown.sum() + _PLAIN * unknown * weights / (unknown @ weights)
+        for logs in (hopes, log_ndtr(-means)):
+            parts = np.where(unknown, np.logaddexp(logs, floor) + np.log(weights + 1e-300), -math.inf)
+            chances += (1 - _FLAT - _PLAIN) / 2 * softmax(parts)
         drawn, counts = np.unique(rng.choice(len(weights), size, p=chances), return_counts=True)
         self.learn(drawn, control)
         factors = np.append(np.ones(len(before)), counts / (size * chances[drawn]))
