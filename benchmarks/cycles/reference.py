@@ -31,7 +31,7 @@ def measure(folder: Path, row: dict[str, str], sequence: Path, seeds: int) -> li
 
 @click.command(help=f"{__doc__} FOLDER holds clocked.csv, with its netlist and technology.")
 @click.argument("folder", type=click.Path(exists=True, file_okay=False, path_type=Path))
-@click.option("--seeds", default=10, show_default=True)
+@click.option("--seeds", default=3, show_default=True)
 def main(folder: Path, seeds: int) -> None:
     """The input changes in every cycle."""
     with tempfile.TemporaryDirectory() as scratch:

@@ -16,6 +16,8 @@ NEVER = Estimate(-math.inf, -math.inf, -math.inf, 0.0)
 _LEAST_SCENES, _MOST_SCENES = 24, 30
 """Sampling gives up after so many times the scenes that a scatter of 1 would need."""
 _SURVEY_ERROR, _BLUR, _BLURRED_SHARE, _DOUBTED = 0.6, 0.5, 0.15, 0.1
+_NEARLY, _MANY_PATHS = 1.5, 200
+"""So many times the goal will do after so many times the paths that a scatter of 1 would need."""
 _BUSY, _BUSY_SHARE, _LOG_COMMON = 0.85, 0.5, -7.0
 _STEP_ERROR, _TIME_ERROR = 0.08, 3e-4
 """Steps may move ln of a chance by the first, and an edge by the second share of the period."""
@@ -81,6 +83,10 @@ def find_chance(
             found
             and (
                 found.rel_error <= own
+                or (
+                    found.rel_error <= _NEARLY * goal
+                    and sum(each.paths for each in samples) * goal**2 > _MANY_PATHS
+                )
                 or len(samples) >= (most if found.log_mean < math.inf else 2 * _LEAST_SCENES)
             )
         )
@@ -103,7 +109,7 @@ def find_chance(
         doubt = NO_ROUTE
     elif shares @ [each.doubted * (each.doubt == INNER) for each in samples] > _DOUBTED:
         doubt = INNER
-    elif factor.rel_error > 1.5 * own:
+    elif factor.rel_error > _NEARLY * max(own, goal):
         doubt = SCATTERED
     stepped = (_STEP_ERROR + slope) * survey.rig.thermal * (shares @ [not each.exact for each in samples])
     mean, reach = (

@@ -30,7 +30,7 @@ from simulator.engine.random import Purpose, generator
 from simulator.running.control import Control
 
 _PATHS, _PLAIN_PATHS, _KEPT_SCENES, _MOST_RIVALS = 24, 8, 8, 8
-_AFFORDED, _MORE_PATHS = 8e3, (3, 60)
+_AFFORDED, _MORE_PATHS, _SAME = 8e3, (3, 60), 0.5
 _MINOR, _LOW_BARRIER, _MOST_EXCURSIONS, _MOST_TRIED = 7.0, 0.85, 4, 60
 NO_ROUTE = "no path of noise was found for some of the cases that were guessed to matter"
 INNER = "only some excursions of inner nodes and stored bits were followed, so the chance is a lower bound"
@@ -89,6 +89,9 @@ def _own(scene: Scene, routes: list[Route], barriers: Floats) -> list[Route]:
 
 
 def _main(routes: list[Route]) -> list[Route]:
+    """Far past an edge, its route turns into the output's own excursion, and is left out."""
+    own = [each.action for each in routes if each.kind == OWN]
+    routes = [each for each in routes if each.kind != LATE or not own or abs(each.action - own[0]) > _SAME]
     return [each for each in routes if each.action < min(each.action for each in routes) + _MINOR + 2]
 
 

@@ -10,8 +10,8 @@ from oracle import passage_time
 
 import simulator
 from gates.cells import CELLS
-from simulator.analyses.reliability.remedies import allowed_rate
 from simulator.cli.main import run
+from simulator.common.targets import allowed_rate
 
 NAND = "module m(input a, b, output y); nand (y, a, b); endmodule"
 
