@@ -79,14 +79,12 @@ def find_chance(
 
     def enough(samples: list[Sample]) -> bool:
         found = mean_of([each.alone for each in samples]) if len(samples) >= _LEAST_SCENES else None
+        paths = sum(each.paths for each in samples)
         return bool(
             found
             and (
                 found.rel_error <= own
-                or (
-                    found.rel_error <= _NEARLY * goal
-                    and sum(each.paths for each in samples) * goal**2 > _MANY_PATHS
-                )
+                or (found.rel_error <= _NEARLY * goal and paths * goal**2 > _MANY_PATHS)
                 or len(samples) >= (most if found.log_mean < math.inf else 2 * _LEAST_SCENES)
             )
         )
