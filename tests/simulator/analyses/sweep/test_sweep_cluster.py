@@ -57,7 +57,7 @@ def test_every_kind_of_file_reaches_the_workers(cluster, monkeypatch):
     over = {"netlist": "pair.v,cell.v,top.blif", "tech": [technology(Path()), "table.h5"]}
     same_on_both(cluster, "tran", over, liberty="own.lib", stimulus="in.csv", time="20ns", seed=1)
     same_on_both(cluster, "tran", {"netlist": "deck.sp,rd53.v"}, time="5ns", seed=1)
-    same_on_both(cluster, "ser", {}, spectrum="spectrum.csv", vdd="60mV", temp=0)
+    same_on_both(cluster, "ser", {}, seed=1, spectrum="spectrum.csv", vdd="60mV", temp=0)
 
 
 def test_iv_tables_reach_the_workers(cluster):
